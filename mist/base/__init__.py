@@ -1,0 +1,1 @@
+"""What every other folder needs: errors, messages, safe text, the cache folder and parallel work."""
