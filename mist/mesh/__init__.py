@@ -1,0 +1,7 @@
+"""Knots, the triangulation around them, its finite-element matrices, and the area that each knot stands for."""
+
+from mist.mesh.area import knot_regions, surveyed_area
+from mist.mesh.build import make_mesh
+from mist.mesh.record import Mesh, read_mesh
+
+__all__ = ["Mesh", "knot_regions", "make_mesh", "read_mesh", "surveyed_area"]
