@@ -41,9 +41,10 @@ def as_series(
     table = _choose_columns(index_by_time(_as_table(source), time), species)
     table = _choose_years(table.sort_index(kind="stable"), years)
     if not table.index.is_unique:
+        repeated = name_times(table.index[table.index.duplicated()].unique())
         raise InputError(
-            f"There are several rows for {table.index.name} {name_times(table.index[table.index.duplicated()].unique())}"
-            ". Give one row a year and one column a species; for an index table, use mist.series.from_index."
+            f"There are several rows for {table.index.name} {repeated}. Give one row a year and one column a species; "
+            "for an index table, use mist.series.from_index."
         )
     frame = pd.DataFrame({name: _numbers(table[name]) for name in table.columns}, index=table.index)
     if not uneven:
@@ -200,7 +201,8 @@ def _on_even_times(frame: pd.DataFrame, method: str, gaps: bool) -> pd.DataFrame
     if len(times) > len(frame) and not gaps:
         raise InputError(
             f"The series are unevenly spaced: there is no row for {times.name} {name_times(times.delete(positions))} "
-            f"({quoted(frame.columns)}). {method} cannot take gaps: choose an unbroken stretch with years=(first, last)."
+            f"({quoted(frame.columns)}). {method} cannot take gaps: choose an unbroken stretch with "
+            "years=(first, last)."
         )
     if times.name == "year" and len(times) > 1 and times[1] - times[0] > 1:
         say(f"The rows are {times[1] - times[0]:g} years apart, so one lag is that long.")

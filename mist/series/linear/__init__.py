@@ -1,0 +1,1 @@
+"""Linear methods: autoregressions, unit roots, cointegration and tests of trophic control."""
