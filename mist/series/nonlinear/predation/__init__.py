@@ -1,0 +1,1 @@
+"""Prey-dependent and ratio-dependent predation in continuous time (Jost 1998)."""

@@ -1,0 +1,1 @@
+"""Predator-prey maps with one step a year (Zhou 2015)."""
