@@ -6,12 +6,24 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from mist.survey.description import as_html, as_text
 from mist.survey.projections import Projection
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
-    """Catches of some species in tows at known places and years. `read_survey` makes one."""
+    """Catches of some species in tows at known places and years. `read_survey` makes one.
+
+    Attributes:
+        samples: One row for each tow and species, zeros included: `year`, `species`, `catch`, `effort`, `x` and `y` in
+            km, `tow`, `longitude` and `latitude` where known, and the source's other columns that describe tows.
+        species: The species' names, in the order of every result.
+        projection: The link between degrees and km, if there is one.
+        columns: The source's column for each role.
+        units: The units of catch ÷ effort, if known.
+        catch_kind: What the name of the catch column says it holds.
+        notes: Everything that was said while reading.
+    """
 
     samples: pd.DataFrame
     species: tuple[str, ...]
@@ -35,3 +47,9 @@ class Survey:
     def unsampled_years(self) -> tuple[int, ...]:
         """The modelled years that have no sample."""
         return tuple(sorted(set(self.years) - set(self.sampled_years)))
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
