@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mist.base.errors import InputError, whole_number
 from mist.base.parallel import run_tasks
