@@ -31,7 +31,12 @@ def surveyed_area(points: ArrayLike, projection: Projection | None = None) -> Ba
         return area
     land = land_within(projection, area.bounds)
     shapely.prepare(land)
-    return area if shapely.contains_xy(land, *sites.T).mean() > _MOST_SITES_ASHORE else area - land
+    if shapely.contains_xy(land, *sites.T).mean() > _MOST_SITES_ASHORE:
+        return area
+    # The outline may reach across land to lakes and fjords where nobody sampled.
+    waters = shapely.get_parts(area - land)
+    sampled = shapely.STRtree(shapely.points(sites)).query(waters, predicate="intersects")[0]
+    return shapely.multipolygons(waters[np.unique(sampled)])
 
 
 def knot_regions(mesh: Mesh, area: BaseGeometry) -> list[BaseGeometry]:

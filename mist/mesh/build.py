@@ -13,6 +13,7 @@ from mist.mesh.knots import cluster_centres, distinct_sites
 from mist.mesh.lattice import RESOLUTION
 from mist.mesh.record import Mesh
 from mist.mesh.triangulation import triangulate
+from mist.survey import as_survey, describe_mismatch
 
 _DEFAULT_KNOTS = 100
 
@@ -25,8 +26,6 @@ def make_mesh(survey: Any, *, knots: int | ArrayLike | None = None) -> Mesh:
         knots: how many knots to place, or their x and y in the survey's km, one row a knot. By default each distinct
             site is a knot, or 100 are placed if there are more sites than that.
     """
-    from mist.survey import as_survey
-
     return mesh_over(as_survey(survey).samples[["x", "y"]].to_numpy(dtype=float), knots)
 
 
@@ -56,4 +55,14 @@ def _given_knots(points: np.ndarray, given: ArrayLike) -> np.ndarray:
     least = RESOLUTION * np.ptp(knots, axis=0).max()
     if len(twins := np.flatnonzero(KDTree(knots).query(knots, k=2)[0][:, 1] <= least)):
         raise InputError(f"Knots {first_few(twins)} lie within {least:.2g} km of another knot. Keep one of each pair.")
+    if _far_from(points, knots) or _far_from(knots, points):
+        raise InputError(
+            f"The knots do not lie over the survey. {describe_mismatch(knots, points, 'The knots', 'the samples')}"
+        )
     return knots
+
+
+def _far_from(points: np.ndarray, others: np.ndarray) -> bool:
+    """Whether most points are several times further from the others than those are wide."""
+    width = np.ptp(others, axis=0).max()
+    return bool(width > 0 and np.median(KDTree(others).query(points)[0]) > 3 * width)

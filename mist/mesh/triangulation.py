@@ -49,9 +49,9 @@ def _refined_delaunay(inner: np.ndarray, boundary: np.ndarray, angle: float) -> 
     triangulation = cdt.Triangulation(
         cdt.VertexInsertionOrder.AS_PROVIDED, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    triangulation.insert_vertices(np.vstack([inner, boundary]))
+    triangulation.insert_vertices(np.vstack([inner, boundary]).data)
     corners = len(inner) + np.arange(len(boundary), dtype=np.uintc)
-    triangulation.insert_edges(np.column_stack([corners, np.roll(corners, -1)]))
+    triangulation.insert_edges(np.column_stack([corners, np.roll(corners, -1)]).data)
     outside = triangulation.collect_outer_triangles()
     triangulation.refine_triangles(MAX_NODES, cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(angle), outside)
     triangulation.finalize_triangulation(outside)

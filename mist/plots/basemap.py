@@ -32,8 +32,8 @@ class BaseMap:
         """Put the land beneath whatever else the panel holds, and ticks on the edges named."""
         land = PathCollection([self._land], facecolors=_LAND, edgecolors=_SHORE, linewidths=0.3, zorder=0)
         axes.add_collection(land, autolim=False)
-        axes.set_xticks(*(self._ticks[0] if bottom else ([], [])))
-        axes.set_yticks(*(self._ticks[1] if left else ([], [])))
+        for axis, (positions, labels), shown in zip((axes.xaxis, axes.yaxis), self._ticks, (bottom, left), strict=True):
+            axis.set_ticks(positions if shown else [], labels if shown else [])
         west, south, east, north = self._frame.bounds
         axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
         axes.tick_params(labelsize=8, length=2.5, pad=2, color=_FRAME)

@@ -40,7 +40,7 @@ def plot_density(
         variable, subject, label = "log_density_se", "uncertainty of density", "Standard error of log-density x"
         note = "A standard error of 0.5 means a 95% interval from 0.38 to 2.7 times the density, exp(x)."
     else:
-        units = survey.units or "catch per unit of effort"
+        units = (survey.units or "catch per unit of effort").replace("m2", "m²")
         variable, subject, label = "density", "density", f"Density ({units}), log scale"
         note = "Density is exp(x), where x is the estimated log-density at the nearest knot."
     if not sampled.all():

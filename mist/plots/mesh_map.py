@@ -11,7 +11,7 @@ from mist.survey import Survey
 
 _LONGER_SIDE_INCHES = 7.5
 _WHOLE_MESH_INCHES = 2.6
-_TRIANGLES, _TOWS, _KNOTS = "#8c8c8c", "#0072b2", "#d55e00"
+_TRIANGLES, _TOWS, _KNOTS = "#a9b0b8", "#0072b2", "#d55e00"
 
 
 def plot_mesh(mesh: Mesh, survey: Survey) -> Figure:

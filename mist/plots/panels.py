@@ -6,6 +6,7 @@ from math import ceil
 from textwrap import fill
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LogNorm, Normalize
@@ -93,7 +94,7 @@ def map_panels(
     for panel, (row_values, name, flag) in enumerate(zip(table, titles, flags, strict=True)):
         row, column = divmod(panel, grid.columns)
         corner = left + column * (grid.width + _GAP), top - (row + 1) * (grid.height + _PANEL_TITLE)
-        axes = figure.add_axes(_share_of(figure, *corner, grid.width, grid.height))
+        axes = _add_axes(figure, *corner, grid.width, grid.height)
         # On a log scale 0 is lower than any colour, not missing. Edges in the faces' colour hide the seams.
         shown = np.maximum(row_values, np.finfo(float).tiny) if log else row_values
         cells = PathCollection(regions, array=shown, norm=scale.norm, cmap=colours, edgecolors="face", linewidths=0.2)
@@ -128,15 +129,16 @@ def _page(width: float, body_height: float, title: str, note: str) -> tuple[Figu
     return figure, body_height
 
 
-def _share_of(figure: Figure, left: float, bottom: float, width: float, height: float) -> tuple[float, ...]:
-    """A rectangle in inches, as shares of the page."""
-    return tuple(np.array([left, bottom, width, height]) / np.tile(figure.get_size_inches(), 2))
+def _add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
 def _colour_bar(figure: Figure, scale: ScalarMappable, label: str, *, below: bool) -> None:
     page_width = figure.get_figwidth()
     width = min(0.7 * page_width, 6.0)
-    axes = figure.add_axes(_share_of(figure, (page_width - width) / 2, _COLOUR_BAR - 0.2, width, 0.14))
+    axes = _add_axes(figure, (page_width - width) / 2, _COLOUR_BAR - 0.2, width, 0.14)
     bar = figure.colorbar(scale, cax=axes, orientation="horizontal", extend="min" if below else "neither")
     bar.set_label(figure_label(label), fontsize=10)
     axes.tick_params(labelsize=9)
