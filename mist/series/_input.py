@@ -38,7 +38,7 @@ def as_series(
     what is allowed: with `gaps`, missing values stay NaN and missing years become rows of NaN; with `uneven`,
     the times may be any, and no rows are added.
     """
-    table = _choose_columns(index_by_time(_as_table(source), time), species)
+    table = _choose_columns(index_by_time(as_table(source), time), species)
     table = _choose_years(table.sort_index(kind="stable"), years)
     if not table.index.is_unique:
         repeated = name_times(table.index[table.index.duplicated()].unique())
@@ -134,7 +134,7 @@ def known_names(names: str | Sequence[str], known: Sequence[str] | pd.Index, kin
     return wanted
 
 
-def _as_table(source: Source) -> pd.DataFrame:
+def as_table(source: Source) -> pd.DataFrame:
     if isinstance(source, pd.Series):
         table = source.to_frame("series" if source.name is None else source.name)
     elif isinstance(source, pd.DataFrame):

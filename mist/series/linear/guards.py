@@ -9,7 +9,7 @@ import pandas as pd
 
 from mist.base.errors import InputError
 from mist.series._input import check_series, dependent_columns, quoted, span
-from mist.series.linear.regression import lagged
+from mist.series.linear.regression import lagged, seasonal_dummies
 
 Option = TypeVar("Option")
 
@@ -40,11 +40,11 @@ def require_noise(columns: np.ndarray, names: Sequence[str], frame: pd.DataFrame
         )
 
 
-def require_autoregression(frame: pd.DataFrame, lags: int, method: str, other_terms: int = 1) -> None:
+def require_autoregression(frame: pd.DataFrame, lags: int, method: str, seasons: int = 1) -> None:
     """Refuse series on which the unrestricted autoregression of this order, with full noise, cannot be fitted."""
     size = frame.shape[1]
     method = f"{method}, with {size} series and {lags} lag{'s' * (lags > 1)},"
-    check_series(frame, method=method, minimum_length=lags + size * lags + other_terms + size + 2, collinear=False)
+    check_series(frame, method=method, minimum_length=lags + size * lags + seasons + size + 2, collinear=False)
     values = frame.to_numpy()
-    columns = np.hstack([values[lags:], lagged(values, lags, lags)])
-    require_noise(columns, list(frame.columns) * (lags + 1), frame, method, centre=True)
+    columns = np.hstack([values[lags:], lagged(values, lags, lags), seasonal_dummies(len(values), seasons)[lags:]])
+    require_noise(columns, [*frame.columns] * (lags + 1) + ["season"] * (seasons - 1), frame, method, centre=True)

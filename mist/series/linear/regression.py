@@ -26,6 +26,17 @@ def lagged(values: np.ndarray, lags: int, start: int) -> np.ndarray:
     return np.concatenate([values[..., start:, :0], *blocks], axis=-1)
 
 
+def seasonal_dummies(length: int, seasons: int) -> np.ndarray:
+    """Centred, so that they sum to zero over a cycle and add no drift."""
+    return (np.arange(length)[:, None] % seasons == np.arange(seasons - 1)) - 1 / seasons
+
+
+def least_squares(values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    """The coefficients, a row for each predictor. QR, unlike a truncated SVD, does not care about their units."""
+    basis, triangle = np.linalg.qr(predictors)
+    return np.linalg.solve(triangle, basis.T @ values)
+
+
 def residuals_after(values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
     """What is left of each column after least squares on the predictors."""
     basis = np.linalg.qr(predictors).Q
