@@ -1,5 +1,7 @@
 """A refined, buffered triangulation around the knots."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -46,12 +48,12 @@ def _refined_delaunay(inner: np.ndarray, boundary: np.ndarray, angle: float) -> 
     """Ruppert's refinement: add nodes until no triangle has an angle below this many degrees."""
     import pythoncdt as cdt
 
-    triangulation = cdt.Triangulation(
+    triangulation: Any = cdt.Triangulation(  # Its type stubs do not admit arrays, which it takes.
         cdt.VertexInsertionOrder.AS_PROVIDED, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
-    triangulation.insert_vertices(np.vstack([inner, boundary]).data)
+    triangulation.insert_vertices(np.vstack([inner, boundary]))
     corners = len(inner) + np.arange(len(boundary), dtype=np.uintc)
-    triangulation.insert_edges(np.column_stack([corners, np.roll(corners, -1)]).data)
+    triangulation.insert_edges(np.column_stack([corners, np.roll(corners, -1)]))
     outside = triangulation.collect_outer_triangles()
     triangulation.refine_triangles(MAX_NODES, cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(angle), outside)
     triangulation.finalize_triangulation(outside)
