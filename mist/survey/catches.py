@@ -12,6 +12,7 @@ from mist.survey.roles import Roles
 from mist.tables import Table, count_of, listed
 from mist.tables.cells import empty_cells, name_key, tidy
 
+MOST_SAMPLES = 10_000_000
 MOST_SPECIES = 100
 MOST_SPECIES_UNASKED = 30
 
@@ -38,10 +39,19 @@ def requested_species(species: object) -> list[str] | None:
     if not names or "" in names:
         raise InputError("species must name at least one species, and no name may be empty.")
     if keys.has_duplicates:
-        raise InputError(f"species names {names[int(np.argmax(keys.duplicated()))]!r} twice.")
+        raise InputError(f"The species {names[int(np.argmax(keys.duplicated()))]!r} is named twice. Keep one of them.")
     if len(names) > MOST_SPECIES:
         raise InputError(f"species has {len(names)} names, and mist takes at most {MOST_SPECIES}. Choose fewer.")
     return names
+
+
+def check_sample_count(count: int) -> None:
+    """Refuse more tows × species than can be held."""
+    if count > MOST_SAMPLES:
+        raise InputError(
+            f"That makes {count:,} samples (tows × species), and mist takes at most {MOST_SAMPLES:,}. "
+            "Choose fewer with species=, years= or where=."
+        )
 
 
 def is_wide(roles: Roles, wanted: list[str] | None) -> bool:
@@ -102,6 +112,7 @@ def wide_catches(table: Table, roles: Roles, wanted: list[str] | None) -> tuple[
                 lack = f"The table has no column {name!r}, nor a species column that columns={{'species': …}} names."
                 raise _no_such_species(name, roles.unused, lack)
             columns.append(table.find(name, "species"))
+    check_sample_count(len(table) * len(columns))
     catch = np.column_stack([_not_negative(table, column) for column in columns])
     if wanted is None:
         table.notes.say(f"Took each of {listed(columns, MOST_SPECIES)} as a species; species=[…] chooses others.")
@@ -127,7 +138,7 @@ def _likely_species_columns(table: Table, roles: Roles) -> list[str]:
         raise roles.lacking("catch", "the catch")
     if len(caught) > MOST_SPECIES_UNASKED:
         raise _which_species(pd.Series(caught), "catches")
-    return requested_species(sorted(caught)) or []
+    return requested_species(sorted(caught)) or []  # This refuses one name in two spellings.
 
 
 def _which_species(frequency: pd.Series, unit: str) -> InputError:

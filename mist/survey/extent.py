@@ -42,6 +42,7 @@ def describe_mismatch(points: ArrayLike, reference: ArrayLike, what: str, refere
     `what` and `reference_name` are noun phrases, such as "the samples" and "the mesh".
     """
     ours, theirs = np.asarray(points, dtype=float), np.asarray(reference, dtype=float)
+    what, reference_name = (name[:1].lower() + name[1:] for name in (what, reference_name))
     return (
         f"The bounding box of {what} is {describe_box(ours)}; that of {reference_name} is {describe_box(theirs)}. "
         f"{_likely_cause(ours, theirs, what, reference_name)}"

@@ -14,6 +14,7 @@ from mist.survey.places import read_degrees, read_plane
 from mist.survey.record import Survey
 from mist.survey.roles import Roles, choose_coordinates
 from mist.tables import Table, count_of, load_table
+from mist.tables.cells import name_key
 
 _ROLES = ("longitude", "latitude", "x", "y", "area", "stratum")
 _EARTH_RADIUS_KM = 6371.0072
@@ -22,7 +23,7 @@ _LARGEST_LIKELY_COVER = 10
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells in the source's order: `x` and `y` in km, `area` in km², and `longitude`, `latitude`, `stratum` if known."""
+    """Cells in the source's order: `x` and `y` in km, `area` in km², and any `longitude`, `latitude`, `stratum`."""
 
     cells: pd.DataFrame
 
@@ -41,15 +42,14 @@ def read_grid(
         return source
     loaded = load_table(source, table=table, encoding=encoding, decimal=decimal, recognise=grid_likeness)
     roles = Roles(loaded, columns, _ROLES)
-    choose_coordinates(roles, degrees_first=survey.projection is not None and "x" not in survey.columns)
+    choose_coordinates(roles, degrees_first=survey.projection is not None)
     cells = _places(loaded, roles.chosen, survey)
     _check_repeats(loaded, roles, cells)
     column = roles.guess("area")
     cells.insert(2, "area", _given_areas(loaded, column, cells) if column else _lattice_areas(loaded, roles, cells))
-    if stratum := roles.guess("stratum"):
-        cells["stratum"] = loaded.values(stratum).array
-        remedy = "Give every cell a stratum, or remove the column."
-        loaded.refuse(stratum, cells["stratum"].isna().to_numpy(), "is empty", remedy)
+    stratum = roles.guess("stratum")
+    if stratum and any(loaded.spellings(stratum)[1]):
+        cells["stratum"] = _strata(loaded, stratum).array
     return Grid(cells)
 
 
@@ -75,8 +75,21 @@ def _places(table: Table, columns: Mapping[str, str], survey: Survey) -> pd.Data
         raise InputError(
             f"The grid is not where the survey is. {describe_mismatch(points, tows, 'the grid', 'the survey')}"
         )
+    if "x" in columns and "longitude" in survey.columns:
+        table.notes.say(f"The grid's x and y were taken to be in the survey's projection, {projection}.")
     cells = pd.DataFrame(points, columns=["x", "y"])
     return cells if degrees is None else cells.assign(longitude=degrees[0], latitude=degrees[1])
+
+
+def _strata(table: Table, column: str) -> pd.Series:
+    """Each cell's stratum, under its commonest spelling."""
+    strata = table.values(column)
+    table.refuse(column, strata.isna().to_numpy(), "is empty", "Give every cell a stratum, or remove the column.")
+    commonest: dict[str, Any] = {}
+    merged = {name: commonest.setdefault(name_key(name), name) for name in strata.value_counts().index}
+    for name in (name for name, kept in merged.items() if name != kept):
+        table.notes.say(f"Took {name!r} and {merged[name]!r} as one stratum.")
+    return strata.map(merged)
 
 
 def _share_among(tows: np.ndarray, cells: np.ndarray) -> float:

@@ -41,6 +41,7 @@ _PATTERNS = {
         "(species)?(common|com)name",
         "(species|spp|sp|spec|taxon)(code|id)|(valid)?aphia(id)?|category",
     ],
+    "taxonomy": ["kingdom|phylum|class|order|family|genus|rank|verbatim(name|aphiaid)"],
     "longitude": [rf"{_START}(longitude|long|lon|lng){_DEGREES}{_START}{_DEGREES}(?P<side>e|w|east|west)?"],
     "latitude": [rf"{_START}(latitude|lat){_DEGREES}{_START}{_DEGREES}(?P<side>n|s|north|south)?"],
     "x": [rf"(utm)?(x|eastings?|east|e(?=km)|(?<=utm)e)(utm|coord|coordinate)?{_LENGTH}"],

@@ -18,7 +18,8 @@ _LARGE_DISTORTION = 0.02
 _PART = r"\d+(?:[.,]\d+)?"
 _SEXAGESIMAL = re.compile(
     rf"(?P<before>[-−NSEW])? ?(?P<degrees>{_PART})"
-    rf"(?: ?[°º:] ?| (?=\d))?(?:(?<!\d)(?P<minutes>{_PART}) ?['′’:]? ?(?:(?<!\d)(?P<seconds>{_PART}) ?(?:\"|″|”|'')?)?)?"
+    rf"(?: ?[°º:] ?| (?=\d))?(?:(?<!\d)(?P<minutes>{_PART}) ?['′’:]? ?"
+    rf"(?:(?<!\d)(?P<seconds>{_PART}) ?(?:\"|″|”|'')?)?)?"
     r" ?(?P<after>[NSEW])?"
 )
 _SIDES = {"longitude": "EW", "latitude": "NS"}

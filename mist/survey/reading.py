@@ -15,7 +15,6 @@ from mist.survey.places import locate
 from mist.survey.record import Survey
 from mist.survey.roles import SURVEY_ROLES, Roles, choose_catch_and_effort, choose_coordinates
 from mist.survey.samples import (
-    check_sample_count,
     doubt_zeros,
     one_record_each,
     settle_absent_rows,
@@ -88,7 +87,6 @@ def read_survey(
     if "species" not in roles.chosen:
         _refuse_unrecognised_species(loaded, roles, year, wide and wanted is not None)
     if wide:
-        check_sample_count(len(loaded) * len(wanted or ()))
         catches, species_columns = wide_catches(loaded, roles, wanted)
         catches = replace(catches, catch=settle_empty_cells(loaded, catches.catch, absent))
     else:

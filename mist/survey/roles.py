@@ -51,8 +51,8 @@ class Roles:
     def lacking(self, role: str, what: str) -> InputError:
         """The error for a role that must be filled and is not."""
         return InputError(
-            f"No column was recognised as {what}.{suggest(role, self.unused)} Name it: columns={{{role!r}: 'its name'}}. "
-            f"The columns are {listed(self._table.columns, 50)}."
+            f"No column was recognised as {what}.{suggest(role, self.unused)} "
+            f"Name it: columns={{{role!r}: 'its name'}}. The columns are {listed(self._table.columns, 50)}."
         )
 
 

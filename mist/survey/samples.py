@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mist.base.errors import InputError
-from mist.survey.catches import Catches
+from mist.survey.catches import Catches, check_sample_count
 from mist.survey.roles import Roles
 from mist.tables import Table, count_of, listed
-
-MOST_SAMPLES = 10_000_000
 
 _WHICH_ABSENCE = (
     "Give absent='zero' if the species was looked for and not caught, or absent='unsampled' if it was not recorded."
@@ -125,15 +123,6 @@ def doubt_zeros(table: Table, roles: Roles, samples: pd.DataFrame, absent: str |
         )
     elif absent is None and samples["species"].value_counts().nunique() > 1:
         table.notes.say(f"The species have different numbers of samples. Were some zeros left out? {remedy}")
-
-
-def check_sample_count(count: int) -> None:
-    """Refuse more tows × species than can be held."""
-    if count > MOST_SAMPLES:
-        raise InputError(
-            f"That makes {count:,} samples (tows × species), and mist takes at most {MOST_SAMPLES:,}. "
-            "Choose fewer with species=, years= or where=."
-        )
 
 
 def _mask(table: Table, positions: np.ndarray) -> np.ndarray:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mist.survey.catches import Catches
-from mist.survey.headings import CATCH_KINDS, detail, is_named
+from mist.survey.headings import CATCH_KINDS, detail, is_named, plain
 from mist.survey.roles import SURVEY_ROLES, Roles
 from mist.tables import Table, count_of
 from mist.tables.cells import name_key
 from mist.tables.layout import UNNAMED
 
 _YEAR_AND_PLACE = ["year", "x", "y"]
-_MOST_DISAGREEMENT = 0.05
+_MOST_DISAGREEMENT = 0.1
 
 
 def read_effort(table: Table, column: str | None) -> np.ndarray:
@@ -73,9 +73,9 @@ def unnamed_tows(rows: pd.DataFrame, catches: Catches, extras: pd.DataFrame, *, 
 def other_columns(table: Table, roles: Roles, species_columns: list[str]) -> pd.DataFrame:
     """The columns that may describe tows, such as depth and gear, under names that clash with none of mist's."""
     names = [name for name in roles.unused if name not in species_columns and not UNNAMED.fullmatch(name)]
-    names = [name for name in names if not is_named(name, "species", *CATCH_KINDS)]
+    names = [name for name in names if not is_named(name, "species", "taxonomy", *CATCH_KINDS)]
     names += [roles.chosen["year"]] if is_named(roles.chosen["year"], "date") else []
-    names += [roles.chosen["tow"]] if roles.chosen.get("tow", "tow") != "tow" else []
+    names += [roles.chosen["tow"]] if plain(roles.chosen.get("tow", "tow")) != "tow" else []
     columns = {f"source_{name}" if name in SURVEY_ROLES else name: table.values(name).array for name in sorted(names)}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table))).dropna(axis=1, how="all")
 
@@ -91,8 +91,7 @@ def tow_level(table: Table, extras: pd.DataFrame, tow: np.ndarray) -> pd.DataFra
             continue
         by_tow = pd.Series(np.where(codes < 0, np.nan, codes)).groupby(tow)
         disagree = by_tow.min() < by_tow.max()
-        is_measurement = extras[name].dtype.kind in "iuf"
-        if disagree.sum() > is_measurement * _MOST_DISAGREEMENT * with_several_rows:
+        if disagree.sum() > _MOST_DISAGREEMENT * with_several_rows:
             continue
         kept[name] = extras[name].groupby(tow).first()
         if disagree.any():

@@ -39,21 +39,26 @@ def read_years(table: Table, column: str) -> np.ndarray:
     years = np.array([_year_in(tidy(spelling), is_date) for spelling in spellings])[codes]
     table.refuse(column, np.array([not cell for cell in spellings])[codes], "is empty", "Every row needs its year.")
     remedy = "Give a whole year, such as 1988, or a date with its year in full, such as 1988-09-15."
+    if is_date and any(re.fullmatch(r"\d{5}([.,]\d*)?", spelling) for spelling in spellings):
+        remedy = f"These look like a spreadsheet's day numbers: format the column as dates. {remedy}"
     table.refuse(column, ~(years <= _LAST_YEAR), "is not a year" + " or a date" * is_date, remedy)
     return years.astype(np.int64)
 
 
 def rows_in_years(table: Table, column: str, year: np.ndarray, years: Any) -> np.ndarray:
-    """Which rows to keep. A year far from all others is refused even if not asked for: its row may belong here."""
+    """Which rows to keep. A year far from all others is noticed even if not asked for: its row may belong here."""
     kept = _asked_for(year, years)
     distinct, counts = np.unique(year, return_counts=True)
-    longest_gap = _LONGEST_LIKELY_GAP if years is None else MOST_YEARS
-    runs = np.cumsum(np.diff(distinct, prepend=distinct[0]) > longest_gap)
+    runs = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _LONGEST_LIKELY_GAP)
     usual = distinct[runs == np.argmax(np.bincount(runs, counts))]
-    remedy = "Correct the year."
-    if years is None and np.ptp(distinct) < MOST_YEARS:
-        remedy += f" If it is right, say so: years=({distinct[0]}, {distinct[-1]})."
-    table.refuse(column, ~np.isin(year, usual), f"is far from the other years ({usual[0]}-{usual[-1]})", remedy)
+    far, fault = ~np.isin(year, usual), f"is far from the other years ({usual[0]}-{usual[-1]})"
+    table.refuse(column, far & (np.abs(year - np.median(usual)) > MOST_YEARS), fault, "Correct the year.")
+    if years is None:
+        table.refuse(
+            column, far, fault, f"Correct the year or, if it is right, give years=({distinct[0]}, {distinct[-1]})."
+        )
+    elif (far & ~kept).any():
+        table.notes.say(f"Column {column!r} {fault} in {table.describe_rows(column, far & ~kept)}, left out by years=.")
     if not kept.any():
         raise InputError(f"No row falls in years={years!r}. The table has {year_ranges(distinct)}.")
     if (span := np.ptp(year[kept]) + 1) > MOST_YEARS:

@@ -39,7 +39,7 @@ def tidy(cell: object) -> str:
 
 def name_key(name: object) -> str:
     """What a name has in common with its other spellings: `Gadus_morhua` and `gadus morhua ` give the same."""
-    return " ".join(unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").rstrip(".").split())
 
 
 def is_empty(cell: object) -> bool:

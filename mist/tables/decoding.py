@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved."""
 
 import codecs
+import itertools
 import re
 
 from mist.base.errors import InputError
@@ -16,13 +17,13 @@ _MARKS = (
 _WESTERN = "cp1252"
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gbk"]
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_LINES = 5_000
 
 
 def to_utf8(content: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """The same text as UTF-8, with no mark and with lines that end in a line feed."""
     chosen = encoding or _unicode_form(content)
-    if chosen is None and _CONTROL_BYTES.search(content, 0, 4096):
+    if chosen is None and len(_CONTROL_BYTES.findall(content, 0, 4096)) > min(len(content), 4096) / 50:
         raise InputError(f"{name} is not a table that mist reads: CSV or TSV text, Excel, Parquet, .rds or .RData.")
     try:
         text = content.decode(chosen or "utf-8")
@@ -54,27 +55,32 @@ def _unicode_form(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, name: str, notes: Notes) -> str:
     """A code page is a guess, so show the words that depend on it."""
-    lines = content.splitlines(keepends=True)
-    sample = b"".join(line for line in lines if not _is_utf8(line))[:_SAMPLE_BYTES]
+    sample = b"\n".join(itertools.islice(filter(_is_not_utf8, content.splitlines()), _SAMPLE_LINES))
     page = _likely_code_page(sample)
     try:
-        # Rows pasted from a UTF-8 file stay as they are, or one species would get two names.
-        text = "".join(line.decode("utf-8" if page == _WESTERN and _is_utf8(line) else page) for line in lines)
+        text = _decode(content, page)
     except UnicodeError as error:
         raise InputError(f"{name} is not UTF-8, and its code page is unclear. Name it: encoding='cp1250'.") from error
-    cells = re.split(r'[,;\t\r\n"]', sample.decode(page, errors="ignore"))
-    words = sorted({cell.strip() for cell in cells if not cell.isascii()})
+    words = sorted({cell.strip() for cell in re.split(r'[,;\t\n"]', _decode(sample, page)) if not cell.isascii()})
     notes.say(f"{name} is not UTF-8; read as {page}, it has {listed(words, 3)}. If that looks wrong, give encoding=.")
     return text
 
 
-def _is_utf8(line: bytes) -> bool:
-    return line.isascii() or "\ufffd" not in line.decode(errors="replace")
+def _decode(content: bytes, page: str) -> str:
+    if page != _WESTERN:
+        return content.decode(page)
+    # Text pasted in from a UTF-8 file stays as it is, or one species would get two names.
+    text = content.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode(errors="surrogateescape").decode(page), text)
+
+
+def _is_not_utf8(line: bytes) -> bool:
+    return not line.isascii() and "\ufffd" in line.decode(errors="replace")
 
 
 def _likely_code_page(sample: bytes) -> str:
     """Western accents come one or two at a time; whole words of high bytes are another script."""
-    words = sorted(set(re.findall(rb"[\x80-\xff]{4,}[^,;\t\r\n]*", sample)))
+    words = sorted(set(filter(_is_not_utf8, re.findall(rb"[\x80-\xff]{4,}[^,;\t\n]*", sample))))
     if not words:
         return _WESTERN
     from charset_normalizer import from_bytes

@@ -44,7 +44,7 @@ def find_header(rows: Sequence[Sequence[Any]], recognise: Recogniser) -> int:
         return recognise(names), not is_comment and 2 * filled[position] > width, -abs(filled[position] - width) // 2
 
     best = max(map(merit, above))
-    # Of equals, the last before a blank row is a title and the second after it holds units.
+    # Of equally good rows, one before a blank row is a title, and one below another holds units.
     equals = [position for position in above if merit(position) == best]
     return next(position for position in equals if position + 1 in filled or position == equals[-1])
 
@@ -121,7 +121,7 @@ def _units_and_footer(body: pd.DataFrame) -> np.ndarray:
         filled = [cell for cell in row if not is_empty(cell)]
         is_total = bool(_TOTAL.fullmatch(tidy(filled[0]))) and len(filled) <= len(row) - (0 not in numeric)
         has_values = any(is_number(row[column]) for column in numeric)
-        is_remark = not has_values and 2 * len(filled) <= len(row) and bool(re.search(r"[^\W\d]", tidy(filled[0])))
+        is_remark = not has_values and 2 * len(filled) <= len(row) and not re.match(r"[-+]?\d", tidy(filled[0]))
         if not (is_total or is_remark):
             break
         aside[position] = True

@@ -130,7 +130,7 @@ def _column(vector: RObject) -> Any:
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
     if vector.info.type is RObjectType.LGL:
         return pd.arrays.BooleanArray(np.ma.getdata(vector.value), np.ma.getmaskarray(vector.value))
-    numbers = np.ma.filled(np.ma.asarray(vector.value, dtype=float), np.nan)
+    numbers: np.ndarray = np.ma.filled(np.ma.asarray(vector.value, dtype=float), np.nan)
     # R's NA is a signalling NaN, which makes numpy warn.
     numbers = np.where(np.isnan(numbers), np.nan, numbers)
     if "Date" in classes:

@@ -120,7 +120,7 @@ class Table:
         values, ambiguous = read_either_way(text)
         if not ambiguous.any():
             return values
-        # Commas between the thousands are rare, but a file split by commas does not mix in points for them.
+        # With nothing else to go by, 1.234 may be taken to have a decimal point; 1,234 is always in doubt.
         assumed = self.usual_decimal if not has_comma else None
         marks = marks or self._marks_elsewhere() or ({assumed} if assumed else set())
         if len(marks) != 1:
