@@ -4,26 +4,54 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mist import series
     from mist.base.errors import InputError
+    from mist.fitting import evaluate, fit, select_rank, simulate
+    from mist.mesh import Mesh, make_mesh, read_mesh
+    from mist.model.options import Model
+    from mist.model.parameters import Parameters
+    from mist.results import Fit, RankSelection
+    from mist.storage import load
+    from mist.survey import Survey, read_survey
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Mesh",
+    "Model",
+    "Parameters",
+    "RankSelection",
+    "Survey",
+    "evaluate",
+    "fit",
+    "load",
+    "make_mesh",
+    "read_mesh",
+    "read_survey",
+    "select_rank",
+    "series",
+    "simulate",
+]
 
 # Names load on first use, so that `import mist` and `mist --help` do not wait for JAX.
-_HOMES = {
-    "InputError": "mist.base.errors",
-    "Survey": "mist.survey",
-    "read_survey": "mist.survey",
-    "Mesh": "mist.mesh",
-    "make_mesh": "mist.mesh",
-    "read_mesh": "mist.mesh",
+_NAMES_BY_MODULE = {
+    "mist.base.errors": ("InputError",),
+    "mist.fitting": ("evaluate", "fit", "select_rank", "simulate"),
+    "mist.mesh": ("Mesh", "make_mesh", "read_mesh"),
+    "mist.model.options": ("Model",),
+    "mist.model.parameters": ("Parameters",),
+    "mist.results": ("Fit", "RankSelection"),
+    "mist.storage": ("load",),
+    "mist.survey": ("Survey", "read_survey"),
 }
-
-__all__ = ["InputError"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "series":
         return import_module("mist.series")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(module), name)
     raise AttributeError(f"module 'mist' has no attribute {name!r}")
 
 

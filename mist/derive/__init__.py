@@ -1,0 +1,1 @@
+"""What follows from a fit: densities, indices, stability, forecasts, diagnostics and tests."""

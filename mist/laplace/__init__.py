@@ -1,0 +1,1 @@
+"""The Laplace-approximated likelihood and its gradient, in arrays."""

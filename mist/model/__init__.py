@@ -1,0 +1,1 @@
+"""The model in arrays: its options, parameters, process and observation families."""

@@ -1,0 +1,74 @@
+"""A problem and its estimate, with the costly things that several results share worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mist.estimate.problem import Problem
+from mist.estimate.record import Estimate
+from mist.laplace.likelihood import Evaluation, Likelihood
+from mist.laplace.mode import InnerFailure
+from mist.laplace.runtime import computing
+from mist.laplace.sensitivity import mode_shifts
+from mist.model.layout import scale_of
+from mist.model.parameters import Parameters
+
+# Below this a standard deviation is at zero, where a standard error says nothing.
+SD_AT_ZERO = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    problem: Problem
+    estimate: Estimate
+
+    def __getstate__(self) -> dict[str, Any]:
+        # JAX's arrays would come back in 32 bits, and are made again on demand.
+        return {"problem": self.problem, "estimate": self.estimate}
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return self.problem.parameters(self.estimate.theta)
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """The Laplace approximation at the estimate. Its arrays are JAX's: use them inside `computing`."""
+        if self.estimate.failure:
+            raise InnerFailure(f"This fit failed, since {self.estimate.failure}.")
+        with computing(self.problem.device):
+            return Likelihood(self.problem.data, self.estimate.log_density)(self.estimate.theta)
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """Rows d with Σ d dᵀ = cov θ: independent steps of one standard error. None where θ has no covariance."""
+        covariance = self.estimate.covariance
+        if covariance is None:
+            return np.zeros((0, len(self.estimate.theta)))
+        scale = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
+        variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+        kept = variances > 1e-12
+        return (scale[:, None] * axes[:, kept] * np.sqrt(variances[kept])).T
+
+    @cached_property
+    def mode_shifts(self) -> np.ndarray:
+        """How far the log-densities move along each of `deviations`: (deviation, year, species, knot)."""
+        with computing(self.problem.device):
+            return mode_shifts(self.problem.data, self.evaluation, self.deviations)
+
+    @cached_property
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        """Of each natural parameter, by the delta method: NaN where there is none, and 0 for a fixed zero of B or Σ."""
+        estimate, layout = self.estimate, self.problem.data.layout
+        variance = np.full(layout.size, np.nan) if estimate.covariance is None else np.diag(estimate.covariance)
+        errors = {}
+        for name, value in layout.natural(estimate.theta).items():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                error = np.sqrt(np.maximum(variance[layout.positions[name]], 0)) * scale_of(name).slope(value)
+            is_fixed = (name == "B" and estimate.rank == 0) or (
+                estimate.rank == "independent" and name in ("B", "process_cov") and ~np.eye(len(value), dtype=bool)
+            )
+            is_at_zero = name == "productivity_sd" and value < SD_AT_ZERO
+            errors[name] = np.where(is_at_zero | ((error == 0) & ~np.asarray(is_fixed)), np.nan, error)
+        return errors

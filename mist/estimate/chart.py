@@ -1,0 +1,113 @@
+"""The optimiser's coordinates for all of θ, laid afresh around each point that it reaches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mist.estimate.coordinates import COVARIANCE_FLOOR, VARIANCE_FLOOR, Coordinates, Covariance, Direct, SignedRoots
+from mist.estimate.problem import Problem
+from mist.estimate.schur_coordinates import SchurCoordinates
+from mist.model.interaction import SchurForm
+
+Rank = int | str
+INDEPENDENT = "independent"
+ON_BOUND = 1e-9
+_ON_CIRCLE = 1 - 1e-6
+
+
+class Point(NamedTuple):
+    """θ, and the Schur form of its B. The independent model has no form."""
+
+    theta: np.ndarray
+    form: SchurForm | None
+
+    @property
+    def rank(self) -> Rank:
+        return INDEPENDENT if self.form is None else self.form.rank
+
+
+class Chart:
+    """A map from a box of steps to points. `bounded` gives bounds to eigenvalues that are only near the unit circle."""
+
+    def __init__(self, problem: Problem, point: Point, *, bounded: bool = False) -> None:
+        self.point = point
+        theta, places = point.theta, problem.data.layout.positions
+        self._schur = None
+        self._parts: list[Coordinates] = []
+        if point.form is None:
+            own, variances = np.diag(places["B"]), np.diag(places["process_cov"])
+            self._parts += [
+                Direct(own, theta[own], -2.0, 0.0),
+                SignedRoots(variances, theta[variances], COVARIANCE_FLOOR),
+            ]
+        else:
+            near = bounded or np.any(point.form.moduli() > _ON_CIRCLE)
+            bounds = "all" if problem.model.eigenvalues == "real" else "near" if near else "none"
+            self._schur = SchurCoordinates(places["B"], point.form, bounds)
+            self._parts += [self._schur, Covariance(places["process_cov"], theta[places["process_cov"]])]
+        self._parts.append(SignedRoots(places["productivity_sd"], theta[places["productivity_sd"]], VARIANCE_FLOOR))
+        for name, (least, most) in problem.bounds.items():
+            used = places[name][problem.used[places[name]]].ravel()
+            self._parts.append(Direct(used, theta[used], least, most))
+
+        # Steps hold μ + B x̄ and μ + β still, not μ and β: the data fix those two whatever B is.
+        self._shear = np.eye(len(theta))
+        self._shear[places["productivity"][:, None], places["B"]] = -problem.data.level
+        self._shear[places["initial_offset"]] -= self._shear[places["productivity"]]
+
+        self.lower, self.upper = (
+            np.concatenate([getattr(part, end) for part in self._parts]) for end in ("lower", "upper")
+        )
+        self._splits = np.cumsum([len(part.lower) for part in self._parts])[:-1]
+        self._unsheared = np.zeros((len(self.lower), len(theta)))
+        for part, rows in zip(self._parts, np.split(self._unsheared, self._splits), strict=True):
+            rows[:, part.places] = part.tangents
+        self.jacobian = self._shear @ self._unsheared.T
+        self.scale = np.maximum(1.0, np.linalg.norm(self._unsheared, axis=1))
+        """A step of 1 ÷ scale is a long one."""
+
+    @property
+    def size(self) -> int:
+        """The number of free parameters."""
+        return len(self.lower)
+
+    @property
+    def n_interactions(self) -> int:
+        """How many coordinates belong to B. They come first."""
+        return int(self._splits[0])
+
+    def move(self, step: np.ndarray) -> Point:
+        moved, steps = self.point.theta.copy(), np.split(step, self._splits)
+        for part, own in zip(self._parts, steps, strict=True):
+            moved[part.places] = part.move(own)
+        theta = moved + (self._shear - np.eye(len(moved))) @ (moved - self.point.theta)
+        return Point(theta, self._schur.form(steps[0]) if self._schur else None)
+
+    def is_explosive(self, step: np.ndarray) -> bool:
+        return self._schur is not None and self._schur.is_explosive(step[: self.n_interactions])
+
+    def curvature(self, gradient: np.ndarray) -> np.ndarray:
+        """What the bending of the coordinates adds to Jᵀ (∇²_θ) J in the Hessian."""
+        slope = self._shear.T @ gradient
+        blocks = []
+        for part in self._parts:
+            # An entry of a symmetric matrix stands in two places, which share its slope.
+            copies = np.bincount(part.places.ravel(), minlength=len(slope))[part.places]
+            blocks.append(part.curvature(slope[part.places] / copies))
+        return block_diag(*blocks)
+
+    def held(self, gradient: np.ndarray) -> np.ndarray:
+        """Which coordinates are on a bound and pressed against it."""
+        slope = self.jacobian.T @ gradient
+        return ((self.lower > -ON_BOUND) & (slope > 0)) | ((self.upper < ON_BOUND) & (slope < 0))
+
+    def largest_gradient(self, gradient: np.ndarray) -> float:
+        """The largest component of the gradient off the bounds."""
+        return float(np.abs(self.jacobian.T @ gradient)[~self.held(gradient)].max())
+
+    def entries_along(self, direction: np.ndarray) -> list[int]:
+        """The places in θ that change most along a direction."""
+        moved = self.move(1e-3 * direction / np.linalg.norm(direction)).theta
+        change = np.abs(np.linalg.solve(self._shear, moved - self.point.theta))
+        return [int(place) for place in np.argsort(-change)[:4] if change[place] > 0.25 * change.max()]

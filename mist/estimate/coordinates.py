@@ -1,0 +1,100 @@
+"""Local coordinates for single pieces of θ. Each is zero at the present point."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+COVARIANCE_FLOOR = 1e-6
+"""Σ = L Lᵀ + this · I stays invertible."""
+VARIANCE_FLOOR = 1e-10
+"""σ² = s² + this, so that the gradient in σ² can be had from the gradient in σ."""
+
+
+class Coordinates(Protocol):
+    """A smooth map from a box of steps to some entries of θ."""
+
+    places: np.ndarray
+    tangents: np.ndarray
+    """The derivative of the entries in each coordinate: (coordinate, *places.shape)."""
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        """The entries after a step."""
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        """The Hessian, in the coordinates, of ⟨slope, entries⟩."""
+
+
+@dataclass
+class Direct:
+    """Entries that are their own coordinates, within bounds."""
+
+    places: np.ndarray
+    values: np.ndarray
+    least: float = -np.inf
+    most: float = np.inf
+
+    def __post_init__(self) -> None:
+        self.tangents = np.eye(len(self.places))
+        self.lower, self.upper = np.minimum(self.least - self.values, 0), np.maximum(self.most - self.values, 0)
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        return self.values + step
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        return np.zeros_like(self.tangents)
+
+
+@dataclass
+class SignedRoots:
+    """Variances s² + floor. The sign of s is free, so a variance of zero is an ordinary interior point."""
+
+    places: np.ndarray
+    values: np.ndarray
+    floor: float
+
+    def __post_init__(self) -> None:
+        self._roots = np.sqrt(np.maximum(self.values - self.floor, 0))
+        self.tangents = np.diag(2 * self._roots)
+        self.lower, self.upper = unbounded(len(self.places))
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        return (self._roots + step) ** 2 + self.floor
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        return np.diag(2 * slope)
+
+
+@dataclass
+class Covariance:
+    """Σ = U L Lᵀ Uᵀ + floor · I, with L lower triangular.
+
+    U holds the present eigenvectors, largest first, so no species is favoured and a singular Σ keeps regular
+    coordinates.
+    """
+
+    places: np.ndarray
+    values: np.ndarray
+
+    def __post_init__(self) -> None:
+        variances, axes = np.linalg.eigh(self.values)
+        self._axes, self._roots = axes[:, ::-1], np.sqrt(np.maximum(variances[::-1] - COVARIANCE_FLOOR, 0))
+        self._rows, self._columns = np.tril_indices(len(axes))
+        half = np.einsum("pi,qi->ipq", self._axes[:, self._rows], (self._axes * self._roots)[:, self._columns])
+        self.tangents = half + half.swapaxes(1, 2)
+        self.lower, self.upper = unbounded(len(self._rows))
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        L = np.diag(self._roots)
+        L[self._rows, self._columns] += step
+        return self._axes @ L @ L.T @ self._axes.T + COVARIANCE_FLOOR * np.eye(len(L))
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        turned = self._axes.T @ slope @ self._axes
+        return 2 * turned[np.ix_(self._rows, self._rows)] * (self._columns[:, None] == self._columns)
+
+
+def unbounded(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.full(size, -np.inf), np.full(size, np.inf)

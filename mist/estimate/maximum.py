@@ -1,0 +1,154 @@
+"""From a start to a maximum: roughly on the surrogate, then exactly."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mist.estimate.chart import Chart, Point
+from mist.estimate.hessian import LEAST_CURVATURE, Hessian, find_hessian
+from mist.estimate.optimiser import Objective, State, begin, descend
+from mist.estimate.problem import Problem
+from mist.estimate.record import GRADIENT_LIMIT, Estimate
+from mist.estimate.starts import from_theta
+from mist.laplace.likelihood import Likelihood
+from mist.laplace.mode import InnerFailure
+from mist.laplace.runtime import computing
+from mist.model.parameters import Parameters
+
+Report = Callable[[float], None] | None
+_GRADIENT_GOAL = 0.5 * GRADIENT_LIMIT
+_LEAST_FALL = 1e-6
+_MOST_CORRECTIONS = 10
+_MOST_RESTARTS = 3
+
+
+class Candidate(NamedTuple):
+    """Where a start led on the surrogate."""
+
+    point: Point
+    value: float
+    gradient: np.ndarray
+    log_density: np.ndarray | None
+
+
+def explore(problem: Problem, start: Point, log_density: np.ndarray | None = None, report: Report = None) -> Candidate:
+    """Climb the surrogate. If it cannot be evaluated at the start, the start comes back with an infinite value."""
+    with computing(problem.device):
+        objective = Objective(Likelihood(problem.data, log_density), surrogate=True, report=report)
+        try:
+            state = descend(problem, objective, begin(objective, start), least_fall=0.01, steps=100)
+        except InnerFailure:
+            return Candidate(start, np.inf, np.zeros_like(start.theta), None)
+        found = state.evaluation
+        return Candidate(state.point, found.value, found.gradient, np.asarray(found.mode.x))
+
+
+def _corrected(problem: Problem, exact: Objective, state: State) -> State:
+    """Tilt the surrogate to the exact gradient, go to its minimum, and repeat while the exact value improves."""
+    surrogate = Objective(exact.likelihood, surrogate=True)
+    for _ in range(_MOST_CORRECTIONS):
+        here = state.evaluation
+        remaining = Chart(problem, state.point).largest_gradient(here.gradient)
+        if remaining < _GRADIENT_GOAL:
+            break
+        try:
+            rough = surrogate(here.theta)
+            tilted = Objective(exact.likelihood, surrogate=True, tilt=here.gradient - rough.gradient)
+            goal = max(0.02 * remaining, 0.3 * _GRADIENT_GOAL)
+            moved = descend(
+                problem,
+                tilted,
+                state._replace(evaluation=tilted.tilted(rough)),
+                least_fall=0.01,
+                gradient=goal,
+                steps=60,
+            )
+            there = exact(moved.point.theta)
+        except InnerFailure:
+            break
+        if there.value > here.value + 1e-5 or moved.point is state.point:
+            break
+        state = moved._replace(evaluation=there)
+    return state
+
+
+def _with_hessian(state: State, chart: Chart, hessian: Hessian) -> State:
+    """The state, with its approximate curvature put right along the chart's directions."""
+    along = chart.jacobian @ hessian.directions
+    bending = hessian.directions.T @ chart.curvature(state.evaluation.gradient) @ hessian.directions
+    error = hessian.matrix - bending - along.T @ state.curvature @ along
+    back = np.linalg.pinv(along, rcond=1e-6)
+    return state._replace(curvature=state.curvature + back.T @ error @ back)
+
+
+def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
+    first = exact(start.theta)
+    state = _corrected(problem, exact, State(start, first, exact.likelihood.information(first)))
+    for attempt in range(_MOST_RESTARTS):
+        state = descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=60)
+        chart = Chart(problem, state.point)
+        hessian = find_hessian(exact.likelihood, chart, state)
+        is_level = chart.largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
+        if (is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE) or attempt + 1 == _MOST_RESTARTS:
+            break
+        # A saddle, or a valley that BFGS could not learn: the true Hessian shows the way on.
+        state = _with_hessian(state, chart, hessian)
+    return state, chart, hessian
+
+
+def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None, report: Report = None) -> Estimate:
+    """Climb the exact likelihood from a nearby start, never ending below it, and find the standard errors."""
+    with computing(problem.device):
+        exact = Objective(Likelihood(problem.data, log_density), surrogate=False, report=report)
+        try:
+            state, chart, hessian = _maximise(problem, exact, start)
+        except InnerFailure as failure:
+            return Estimate(
+                rank=start.rank,
+                theta=start.theta,
+                log_likelihood=np.nan,
+                n_parameters=Chart(problem, start).size,
+                log_density=np.full(problem.data.shape, np.nan),
+                failure=str(failure),
+            )
+    found = state.evaluation
+    least_curvature, flattest = hessian.flattest(chart)
+    is_definite = least_curvature > LEAST_CURVATURE
+    held = np.eye(chart.size)[chart.held(found.gradient)]
+    on_bound = [
+        problem.labels[chart.entries_along(direction)[0]] for direction in held[~held[:, : chart.n_interactions].any(1)]
+    ]
+    return Estimate(
+        rank=start.rank,
+        theta=found.theta,
+        log_likelihood=-found.value,
+        n_parameters=chart.size,
+        log_density=np.asarray(found.mode.x),
+        covariance=hessian.covariance(chart) if is_definite else None,
+        largest_gradient=chart.largest_gradient(found.gradient),
+        least_curvature=least_curvature,
+        hessian_method=hessian.method,
+        flat_parameters=() if is_definite else tuple(problem.labels[place] for place in chart.entries_along(flattest)),
+        parameters_on_bound=tuple(on_bound),
+        eigenvalue_on_bound=bool(held[:, : chart.n_interactions].any()),
+    )
+
+
+def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
+    """The likelihood and the mode at given parameters. The rank is that of their B, to rounding."""
+    theta = problem.data.layout.pack(parameters._values())
+    rank = int(np.linalg.matrix_rank(parameters.B, tol=1e-8))
+    with computing(problem.device):
+        try:
+            found = Likelihood(problem.data)(theta)
+        except InnerFailure as failure:
+            raise InnerFailure(f"The likelihood cannot be computed at these parameters: {failure}.") from None
+    return Estimate(
+        rank=rank,
+        theta=theta,
+        log_likelihood=-found.value,
+        n_parameters=Chart(problem, from_theta(problem, theta, rank)).size,
+        log_density=np.asarray(found.mode.x),
+        optimised=False,
+    )

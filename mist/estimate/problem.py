@@ -1,0 +1,142 @@
+"""A survey, a mesh and a model, checked and indexed once. Past here there are only arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mist.base.errors import InputError
+from mist.estimate.family_choice import check_catches
+from mist.laplace.prior import Data
+from mist.mesh import Mesh
+from mist.model.families import FAMILIES
+from mist.model.layout import make_layout
+from mist.model.matern import Spectrum
+from mist.model.observations import padded_samples
+from mist.model.options import Model
+from mist.model.parameters import Parameters
+from mist.survey import Survey, describe_mismatch
+
+_UNBOUNDED = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    survey: Survey
+    mesh: Mesh
+    model: Model
+    families: dict[str, str]
+    """The family in effect for each species."""
+    device: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mesh, Mesh):
+            raise InputError(f"mesh must come from mist.make_mesh or mist.read_mesh, not be {self.mesh!r}.")
+        check_catches(self.survey, self.families)
+        check_on_mesh(self.survey.samples[["x", "y"]].to_numpy(), self.mesh, "samples")
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.survey.species
+
+    @cached_property
+    def indices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The year, species and knot of each sample, as positions."""
+        samples = self.survey.samples
+        return (
+            samples["year"].to_numpy() - self.survey.years[0],
+            samples["species"].map({name: place for place, name in enumerate(self.species)}).to_numpy(int),
+            self.mesh._nearest_knot(samples[["x", "y"]].to_numpy())[0],
+        )
+
+    @cached_property
+    def rough_values(self) -> list[tuple[float, dict[str, float]]]:
+        """Each species' rough log-density and family parameters."""
+        by_species = self.survey.samples.groupby("species")
+        return [
+            FAMILIES[self.families[name]].start(*by_species.get_group(name)[["catch", "effort"]].to_numpy(float).T)
+            for name in self.species
+        ]
+
+    @cached_property
+    def data(self) -> Data:
+        year, species, knot = self.indices
+        shape = (len(self.survey.years), len(self.species), self.mesh.n_knots)
+        catch, effort = self.survey.samples[["catch", "effort"]].to_numpy(float).T
+        cell = np.ravel_multi_index((year, species, knot), shape)
+        columns = {"cell": cell, "species": species, "catch": catch, "log_effort": np.log(effort)}
+        # In one order whatever the rows' order was, so that the sums round alike.
+        order = np.lexsort((effort, catch, cell))
+        family_of = np.array([self.families[name] for name in self.species])[species[order]]
+        in_use = sorted(set(self.families.values()))
+        groups = tuple(
+            padded_samples(family, **{name: values[order[family_of == family]] for name, values in columns.items()})
+            for family in in_use
+        )
+        names = tuple(dict.fromkeys(name for family in in_use for name in FAMILIES[family].parameters))
+        level = np.array([level for level, _ in self.rough_values])
+        weight = _knot_weight(knot, np.where(catch > 0, 1.0, 0.4), shape[-1])
+        return Data(make_layout(shape[1], names), shape[0], groups, Spectrum(*self.mesh._spectrum), weight, level)
+
+    @cached_property
+    def extent(self) -> float:
+        """The diagonal of the knots' bounding box, in km."""
+        return float(np.linalg.norm(np.ptp(self.mesh.knots, axis=0)))
+
+    @cached_property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """Working-scale bounds of the parameters that are their own coordinates. They only stop a runaway."""
+        wide = {name: (-60.0, 60.0) for name, _ in self.data.layout.shapes if name not in _OWN_COORDINATES}
+        return wide | {
+            "range": (np.log(1e-3 * self.extent), np.log(100 * self.extent)),
+            "productivity": _UNBOUNDED,
+            "initial_offset": _UNBOUNDED,
+        }
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """Which entries of θ mean something: a species has only its own family's parameters."""
+        positions = self.data.layout.positions
+        used = np.ones(self.data.layout.size, bool)
+        for name in {name for family in self.families.values() for name in FAMILIES[family].parameters}:
+            used[positions[name]] = [name in FAMILIES[self.families[species]].parameters for species in self.species]
+        return used
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """A name for each entry of θ, such as "B[cod, hake]"."""
+        labels = [""] * self.data.layout.size
+        for name, places in self.data.layout.positions.items():
+            for entry, place in np.ndenumerate(places):
+                labels[place] = f"{name}[{', '.join(self.species[axis] for axis in entry)}]" if entry else name
+        return labels
+
+    def parameters(self, theta: np.ndarray) -> Parameters:
+        layout = self.data.layout
+        values = layout.natural(np.where(self.used, theta, np.nan))
+        asked = self.model.family
+        certain = [self.families[name] != (asked if isinstance(asked, str) else asked[name]) for name in self.species]
+        if any(certain):
+            values["encounter_rate"] = np.where(certain, np.inf, values.get("encounter_rate", np.nan))
+        return Parameters(species=self.species, **values)
+
+
+_OWN_COORDINATES = ("B", "process_cov", "productivity_sd")
+
+
+def _knot_weight(knot: np.ndarray, weight: np.ndarray, n_knots: int) -> np.ndarray:
+    total = np.bincount(knot, weight, n_knots)
+    # The ripple parts the equal eigenvalues of a regular grid, where eigenvectors have no derivative.
+    total = (total + 0.02 * total.mean()) * (1 + 1e-3 * np.sin(np.arange(n_knots) ** 2.0))
+    return total / total.mean()
+
+
+def check_on_mesh(points: np.ndarray, mesh: Mesh, what: str) -> None:
+    """Refuse points whose nearest knot is too far to speak for them."""
+    distance = mesh._nearest_knot(points)[1]
+    far = distance > 0.6 * np.linalg.norm(np.ptp(mesh.knots, axis=0)) if mesh.n_knots > 3 else distance < 0
+    if far.any():
+        raise InputError(
+            f"{far.sum()} of the {what} lie far off the mesh, up to {distance.max():,.0f} km from a knot. "
+            + describe_mismatch(points, mesh.knots, f"the {what}", "the knots")
+        )

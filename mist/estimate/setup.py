@@ -1,0 +1,98 @@
+"""Check what the user asked for, and turn it into a problem. Nothing here compiles."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import psutil
+
+from mist.base.errors import InputError
+from mist.base.messages import say
+from mist.estimate.chart import INDEPENDENT, Rank
+from mist.estimate.family_choice import choose_from_parameters, choose_from_survey
+from mist.estimate.problem import Problem
+from mist.laplace.runtime import find_device
+from mist.mesh import Mesh, make_mesh
+from mist.model.options import Model, as_model, check_choice
+from mist.model.parameters import Parameters
+from mist.survey import Survey
+
+_LEAST_YEARS = 3
+_LEAST_KNOTS = 3
+
+
+def checked_ranks(ranks: Any, survey: Survey) -> list[Rank]:
+    """Ranks in the table's order. None is every rank, and the independent model where it differs from full rank."""
+    full = len(survey.species)
+    if ranks is None:
+        return [*range(full + 1), *([INDEPENDENT] if full > 1 else [])]
+    asked = list(ranks) if isinstance(ranks, Iterable) and not isinstance(ranks, str) else [ranks]
+    for rank in asked or [ranks]:
+        is_number = isinstance(rank, Integral) and not isinstance(rank, bool) and 0 <= int(rank) <= full
+        if not (is_number or (isinstance(rank, str) and rank == INDEPENDENT)):
+            raise InputError(
+                f"A rank must be a whole number from 0 to {full}, the number of species, or 'independent', not {rank!r}."
+            )
+    return [
+        *sorted({int(rank) for rank in asked if rank != INDEPENDENT}),
+        *([INDEPENDENT] if INDEPENDENT in asked else []),
+    ]
+
+
+def bytes_needed(n_years: int, n_species: int, n_knots: int) -> float:
+    """The exact engine keeps three blocks of (species × knots)² numbers for each year."""
+    return 8.0 * (3 * n_years + 12) * (n_species * n_knots) ** 2
+
+
+def _check_memory(survey: Survey, mesh: Mesh) -> None:
+    shape = (len(survey.years), len(survey.species), mesh.n_knots)
+    needed, free = bytes_needed(*shape), psutil.virtual_memory().available
+    if needed > 0.9 * free:
+        raise InputError(
+            f"{shape[1]} species × {shape[2]} knots × {shape[0]} years need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB are free. Memory grows with the square of species × knots: use fewer species, or at "
+            f"most {int(shape[2] * (0.8 * free / needed) ** 0.5)} knots (mesh=mist.make_mesh(survey, knots=…))."
+        )
+
+
+def _problem(survey: Survey, mesh: Mesh | None, model: Model, families: dict[str, str], device: str | None) -> Problem:
+    find_device(device)
+    problem = Problem(survey, make_mesh(survey) if mesh is None else mesh, model, families, device)
+    _check_memory(survey, problem.mesh)
+    return problem
+
+
+def problem_to_fit(
+    survey: Survey, mesh: Mesh | None, model: Model | None, engine: str = "auto", device: str | None = None
+) -> Problem:
+    check_choice("engine", engine, ("auto", "exact"))
+    if len(survey.sampled_years) < _LEAST_YEARS:
+        raise InputError(
+            f"Dynamics need samples from at least {_LEAST_YEARS} years, but the survey has only "
+            f"{list(survey.sampled_years)}. Widen years=."
+        )
+    model, families, notes = choose_from_survey(survey, as_model(model))
+    problem = _problem(survey, mesh, model, families, device)
+    if problem.mesh.n_knots < _LEAST_KNOTS:
+        raise InputError(
+            f"A spatial fit needs at least {_LEAST_KNOTS} knots, but the mesh has {problem.mesh.n_knots}. "
+            "For series without places, use mist.series."
+        )
+    for note in notes:
+        say(note)
+    return problem
+
+
+def problem_at(
+    survey: Survey, parameters: Parameters, mesh: Mesh | None, model: Model | None, device: str | None = None
+) -> Problem:
+    """The problem whose families suit these parameters, which must be in the survey's order."""
+    return _problem(survey, mesh, *choose_from_parameters(parameters, as_model(model)), device)
+
+
+def describe_size(problem: Problem, n_models: int) -> str:
+    n_years, n_species, n_knots = problem.data.shape
+    return (
+        f"Fitting {n_models} model{'s' * (n_models != 1)} to {len(problem.survey.samples):,} samples: {n_species} species "
+        f"× {n_years} years × {n_knots} knots, with {bytes_needed(*problem.data.shape) / 1e6:,.0f} MB of working memory."
+    )

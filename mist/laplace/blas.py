@@ -1,0 +1,96 @@
+"""In-place triangular kernels on square, C-ordered arrays.
+
+They call SciPy's BLAS through its Cython table, because ctypes releases Python's lock and `scipy.linalg.blas` does
+not. Fortran reads a C-ordered array as its transpose, so sides and triangles are swapped below.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_TABLE = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
+
+
+def available() -> bool:
+    """Whether SciPy's table takes the 32-bit integers that are passed here."""
+    return _capsule_name(_TABLE["dpotrf"]).startswith(b"void (char *, int *,")
+
+
+@cache
+def _routine(name: str, n_arguments: int) -> Any:
+    pointer = _capsule_pointer(_TABLE[name], _capsule_name(_TABLE[name]))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * n_arguments)(pointer)
+
+
+def _by_reference(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        if argument.strides[-1] != argument.itemsize and argument.size > 1:
+            raise ValueError("BLAS needs contiguous rows.")
+        return argument.ctypes.data
+    if isinstance(argument, bytes):
+        return argument
+    return ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else ctypes.c_double(argument))
+
+
+def _call(name: str, *arguments: Any) -> None:
+    _routine(name, len(arguments))(*map(_by_reference, arguments))
+
+
+def _stride(matrix: np.ndarray) -> int:
+    return matrix.strides[0] // matrix.itemsize
+
+
+def times_lower(lower: np.ndarray, block: np.ndarray, *, transposed: bool = False, on_right: bool = False) -> None:
+    """block ← L block, with L transposed or on the right if asked. Only the lower triangle of `lower` is read."""
+    side, operation = b"L" if on_right else b"R", b"T" if transposed else b"N"
+    rows, columns = block.shape
+    _call("dtrmm", side, b"U", operation, b"N", columns, rows, 1.0, lower, _stride(lower), block, _stride(block))
+
+
+def subtract_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, *, transposed: bool = False) -> None:
+    """target ← target − left right, with `right` transposed if asked."""
+    rows, columns = target.shape
+    factors = (right, _stride(right), left, _stride(left))
+    operation = b"T" if transposed else b"N"
+    _call("dgemm", operation, b"N", columns, rows, left.shape[1], -1.0, *factors, 1.0, target, _stride(target))
+
+
+def _lapack(name: str, matrix: np.ndarray, *options: bytes) -> None:
+    status = np.zeros(1, np.intc)
+    _call(name, b"U", *options, len(matrix), matrix, _stride(matrix), status)
+    if status[0]:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+
+
+def _invert_lower(lower: np.ndarray) -> None:
+    # By halves, which puts the work in the fast triangular product.
+    if len(lower) <= 48:
+        _lapack("dtrtri", lower, b"N")
+        return
+    half = len(lower) // 2
+    first, corner, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
+    _invert_lower(first)
+    _invert_lower(second)
+    times_lower(first, corner, on_right=True)
+    times_lower(second, corner)
+    np.negative(corner, out=corner)
+
+
+def inverse_root(matrix: np.ndarray) -> float:
+    """Put L⁻¹ in the lower triangle of matrix = L Lᵀ, and return log|matrix|."""
+    _lapack("dpotrf", matrix)
+    log_det = 2 * float(np.log(matrix.diagonal()).sum())
+    _invert_lower(matrix)
+    return log_det
+
+
+def gram(lower: np.ndarray) -> None:
+    """Put the lower triangle of LᵀL in place of L."""
+    _lapack("dlauum", lower)

@@ -1,0 +1,80 @@
+"""−log L and its gradient, with the mode kept from one evaluation to start the next."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mist.laplace import blas, exact, exact_cpu, separable
+from mist.laplace.determinant import Determinant
+from mist.laplace.gradient import adjoint_source, gradient
+from mist.laplace.information import average_information
+from mist.laplace.mode import Expansion, InnerFailure, conjugate_gradients, factorise, find_mode
+from mist.laplace.prior import Data, Prior, build_prior
+
+TIGHT = 1e-7
+"""The tolerance of the inner solves for a number that is reported, in units of the fields' standard errors."""
+
+
+class Evaluation(NamedTuple):
+    """The Laplace approximation at one θ."""
+
+    theta: np.ndarray
+    value: float
+    """−log L"""
+    gradient: np.ndarray
+    prior: Prior
+    mode: Expansion
+    variance: Array
+    """Of each log-density, given θ."""
+    adjoint: Array
+    """v, shaped like u."""
+
+
+@jax.jit
+def _at_knots(prior: Prior, u: Array, v: Array) -> tuple[Array, Array]:
+    return (u @ prior.basis.factor.T).at[:-1].add(prior.mean), v @ prior.basis.factor.T
+
+
+@jax.jit
+def _whitened(prior: Prior, fields: Array, adjoint: Array) -> tuple[Array, Array]:
+    return fields.at[:-1].add(-prior.mean) @ prior.basis.inverse.T, adjoint @ prior.basis.inverse.T
+
+
+class Likelihood:
+    """Call it inside `runtime.computing`. It raises InnerFailure where the approximation cannot be taken."""
+
+    def __init__(self, data: Data, log_density: np.ndarray | None = None) -> None:
+        self.data = jax.device_put(data)
+        fields = np.zeros((data.n_years + 1, *data.shape[1:]))
+        fields[:-1] = np.asarray(data.level)[:, None] if log_density is None else log_density
+        # Kept at the knots, where the mode moves far less with θ than it does in u.
+        self._warm = (jnp.asarray(fields), jnp.asarray(np.zeros_like(fields)))
+        self._on_cpu = all(device.platform == "cpu" for device in self._warm[0].devices()) and blas.available()
+
+    def __call__(self, theta: np.ndarray, *, surrogate: bool = False, tolerance: float = TIGHT) -> Evaluation:
+        at = jnp.asarray(theta)
+        prior = build_prior(at, self.data)
+        u, v = _whitened(prior, *self._warm)
+        # The adjoint cancels the first-order error that an inexact mode leaves in f, so the mode may be rougher.
+        mode, factors = find_mode(at, self.data, prior, u, 10 * tolerance)
+        determinant = self._determinant(prior, mode.w, surrogate)
+        source = adjoint_source(prior, mode, determinant.by_curvature)
+        adjoint = conjugate_gradients(prior, factors, mode.w, source, v, tolerance, 0.0)
+        slope = np.asarray(gradient(at, self.data, prior, mode.u, adjoint.step, determinant))
+        value = float(mode.value) + 0.5 * float(determinant.value) - np.vdot(adjoint.step, mode.gradient)
+        if not (np.isfinite(value) and bool(adjoint.solved)):
+            raise InnerFailure("the densities' Hessian is not positive definite at their mode")
+        self._warm = _at_knots(prior, mode.u, adjoint.step)
+        return Evaluation(theta, float(value), slope, prior, mode, determinant.by_curvature, adjoint.step)
+
+    def _determinant(self, prior: Prior, w: Array, surrogate: bool) -> Determinant:
+        if surrogate:
+            return separable.surrogate_determinant(prior, w, self.data)
+        return (exact_cpu if self._on_cpu else exact).exact_determinant(prior, w)
+
+    def information(self, at: Evaluation) -> np.ndarray:
+        factors = factorise(at.prior, at.mode.w)
+        return np.array(average_information(jnp.asarray(at.theta), self.data, at.prior, at.mode, factors))

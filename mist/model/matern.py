@@ -1,0 +1,28 @@
+"""Matérn (ν = 1) correlation: from the finite-element mesh, and exactly."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import k1
+
+
+class Spectrum(NamedTuple):
+    """M^-½ G M^-½ = U Λ Uᵀ, for the lumped mass M and the stiffness G of a mesh."""
+
+    eigenvalues: Any
+    """Λ, one for each node."""
+    at_knots: Any
+    """Φ, the knots' rows of M^-½ U."""
+
+
+def correlation(spectrum: Spectrum, spatial_range: Any) -> Any:
+    """R = 4πκ² Q⁻¹ at the knots = Φ diag(4πκ² / (κ² + Λ)²) Φᵀ, with κ = √8 / range."""
+    kappa_squared = 8 / spatial_range**2
+    power = 4 * np.pi * kappa_squared / (kappa_squared + spectrum.eigenvalues) ** 2
+    return (spectrum.at_knots * power) @ spectrum.at_knots.T
+
+
+def exact_correlation(distance: np.ndarray, spatial_range: float) -> np.ndarray:
+    """R = κh K₁(κh)."""
+    scaled = np.maximum(np.sqrt(8) * distance / spatial_range, 1e-100)
+    return scaled * k1(scaled)

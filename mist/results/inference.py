@@ -1,0 +1,7 @@
+"""The diagnostics and tests that a `Fit` gives."""
+
+from mist.results.quantities import Quantities
+
+
+class Inference(Quantities):
+    pass

@@ -1,0 +1,41 @@
+"""Several ranks, compared by AIC."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from mist.results.single import Fit
+
+
+class RankSelection:
+    """The fits of several ranks to one survey. `select_rank` and `load` make one.
+
+    Attributes:
+        fits: Each `Fit`, by rank.
+    """
+
+    def __init__(self, fits: Mapping[int | str, Fit]) -> None:
+        self.fits = dict(fits)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The AIC table. A fit that did not converge stays in it, with no `delta_aic` and no weight."""
+        columns = ("log_likelihood", "n_parameters", "aic", "converged")
+        table = pd.DataFrame(
+            {column: [getattr(fit, column) for fit in self.fits.values()] for column in columns},
+            index=pd.Index(list(self.fits), dtype=object, name="rank"),
+        )
+        aic = table["aic"].where(table["converged"])
+        support = np.exp(-0.5 * (aic - aic.min()))
+        table.insert(3, "delta_aic", aic - aic.min())
+        table.insert(4, "weight", (support / support.sum()).fillna(0.0))
+        return table
+
+    @property
+    def best(self) -> Fit:
+        """The converged fit with the least AIC."""
+        converged = [fit for fit in self.fits.values() if fit.converged]
+        if not converged:
+            raise RuntimeError("No model converged, so none can be chosen. See why with selection.fits[rank].check().")
+        return min(converged, key=lambda fit: fit.aic)
