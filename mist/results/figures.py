@@ -14,3 +14,7 @@ class Figures(Inference):
         from mist.plots.density_maps import plot_density
 
         return plot_density(self.density(), species, survey=self.survey, mesh=self.mesh)
+
+
+class SelectionFigures:
+    """The figures that a `RankSelection` draws."""

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from mist.results.figures import SelectionFigures
 from mist.results.single import Fit
 
 
-class RankSelection:
+class RankSelection(SelectionFigures):
     """The fits of several ranks to one survey. `select_rank` and `load` make one.
 
     Attributes:
