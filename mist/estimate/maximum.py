@@ -82,18 +82,33 @@ def _with_hessian(state: State, chart: Chart, hessian: Hessian) -> State:
     return state._replace(curvature=state.curvature + back.T @ error @ back)
 
 
-def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
+def _settled(problem: Problem, exact: Objective, state: State) -> State:
+    return descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=60)
+
+
+def _climb(problem: Problem, exact: Objective, start: Point) -> State:
     first = exact(start.theta)
-    state = _corrected(problem, exact, State(start, first, exact.likelihood.information(first)))
+    return _settled(
+        problem, exact, _corrected(problem, exact, State(start, first, exact.likelihood.information(first)))
+    )
+
+
+def climb(problem: Problem, start: Point, log_density: np.ndarray | None = None) -> State:
+    """The exact maximum near a start, without its Hessian. Raises InnerFailure if the start cannot be evaluated."""
+    with computing(problem.device):
+        return _climb(problem, Objective(Likelihood(problem.data, log_density), surrogate=False), start)
+
+
+def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
+    state = _climb(problem, exact, start)
     for attempt in range(_MOST_RESTARTS):
-        state = descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=60)
         chart = Chart(problem, state.point)
         hessian = find_hessian(exact.likelihood, chart, state)
         is_level = chart.largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
         if (is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE) or attempt + 1 == _MOST_RESTARTS:
             break
         # A saddle, or a valley that BFGS could not learn: the true Hessian shows the way on.
-        state = _with_hessian(state, chart, hessian)
+        state = _settled(problem, exact, _with_hessian(state, chart, hessian))
     return state, chart, hessian
 
 
