@@ -1,5 +1,14 @@
-"""The quantities that a `Fit` gives."""
+"""The quantities that a `Fit` gives.
 
+`lower` and `upper` always bound a 95% interval. A fit whose parameters have no covariance (from `evaluate`, or without
+a positive definite Hessian) holds them fixed, and warns that it does. Every result has `attrs["notes"]`, one string
+that says what its numbers are and repeats any warning.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
 import xarray as xr
 
 from mist.derive.density import density
@@ -7,6 +16,120 @@ from mist.results.estimates import Estimates
 
 
 class Quantities(Estimates):
-    def density(self) -> xr.Dataset:
-        """`log_density`, `log_density_se` and `density` over year, species and knot."""
+    def density(self, grid: Any = None, *, species: str | Iterable[str] | None = None) -> xr.Dataset:
+        """`log_density`, `log_density_se` and `density` over `year`, `species` and `knot`, or `cell` on a grid.
+
+        Places have the coordinates `x` and `y` in km, and `longitude` and `latitude` where the survey has a
+        projection; cells also have `area`, and any `stratum`. `sampled` marks the years with samples. `density` is
+        exp(`log_density`), which for weights is less than the mean catch.
+
+        Args:
+            grid: A file or data frame of cells. Each takes the density of its nearest knot, as a tow does.
+            species: One or several, to save memory on a large grid. The default is all.
+        """
         return density(self._fitted)
+
+    def productivity(self) -> xr.Dataset:
+        """The field A: `productivity` and `productivity_se` over `species` and `knot`, placed as in `density`."""
+        raise NotImplementedError
+
+    def index(self, grid: Any = None, statistic: str = "mean", *, by_stratum: bool = False) -> pd.DataFrame:
+        """Abundance by year and species, bias-corrected, with the uncertainty of the fields and the parameters.
+
+        Args:
+            grid: A file or data frame of cells. Without one, each knot stands for its share of the surveyed area.
+            statistic: "mean" adds up the expected catch per area; "median" adds up `density`.
+            by_stratum: Whether to split the index by the grid's strata.
+
+        Returns:
+            The columns `year`, `species`, `stratum` (if split), `estimate`, `se`, `lower`, `upper`, `log_se` (the
+            standard error of the logarithm, which assessments take as the CV), `plug_in` (without the bias
+            correction), `sampled` (whether that species has samples in that year) and `units`, such as "kg". The
+            units are "relative" unless the survey's are known to be per area.
+        """
+        raise NotImplementedError
+
+    def centre_of_gravity(self, grid: Any = None) -> pd.DataFrame:
+        """The mean position of each species in each year, weighted by its abundance.
+
+        Returns:
+            The columns `year`, `species`, `coordinate`, `estimate`, `se`, `lower`, `upper`, `sampled` and `units`.
+            `coordinate` is "x" or "y", in km, and also "longitude" or "latitude" where the survey has a projection.
+        """
+        raise NotImplementedError
+
+    def effective_area(self, grid: Any = None) -> pd.DataFrame:
+        """The area that would hold each species at the density that its average individual meets.
+
+        Returns:
+            The columns `year`, `species`, `estimate`, `se`, `lower`, `upper`, `sampled` and `units` ("km2").
+        """
+        raise NotImplementedError
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        seed: int,
+        grid: Any = None,
+        statistic: str = "mean",
+        by_stratum: bool = False,
+        draws: int = 1000,
+    ) -> pd.DataFrame:
+        """The index in each of the next `horizon` years, with state, process and parameter uncertainty.
+
+        `grid`, `statistic` and `by_stratum` are those of `index`.
+
+        Returns:
+            The columns of `index` but for `plug_in`, with `sampled` false. `estimate` is the median of the simulated
+            futures, and `lower` and `upper` are their quantiles.
+        """
+        raise NotImplementedError
+
+    def stability(self, *, seed: int = 0, draws: int = 2000) -> Any:
+        """Which combinations of species drift and which are regulated, and how stable the community is.
+
+        Intervals come from draws of the parameters. Print the result, or take its parts.
+
+        Returns:
+            A record with these attributes. Combinations are numbered from 1, the slowest first.
+
+            - `eigenvalues`: one row a combination, with `combination`, `kind` ("drifting", "regulated" or
+              "explosive"), `real`, `imaginary`, `modulus`, `return_time` (years; infinite unless regulated) and
+              `period` (years; NaN unless it cycles). The last five each have `…_lower` and `…_upper` too.
+            - `eigenvectors`: `combination`, `species`, `estimate`, `lower`, `upper`, and `imaginary` with its
+              `imaginary_lower` and `imaginary_upper`. The right eigenvectors of C, of length 1: the patterns of
+              change that persist or fade.
+            - `weights`: the same for the left eigenvectors: the sums of log-densities that drift or are regulated.
+            - `is_stable`: whether every combination is regulated. If not, the next three tables hold NaN.
+            - `equilibrium`: `species`, `estimate`, `lower`, `upper`: log-density at the mean productivity.
+            - `stationary_cov`: `species`, `other`, `estimate`, `lower`, `upper`, for every ordered pair.
+            - `measures`: indexed by "reactivity" and "variance_share", with `estimate`, `lower`, `upper`.
+            - `notes`: a tuple of sentences, which say what is undefined and why.
+        """
+        raise NotImplementedError
+
+    def wald_tests(self) -> pd.DataFrame:
+        """A test that each entry of B is zero.
+
+        Returns:
+            The columns `affected`, `cause`, `estimate`, `se`, `lower`, `upper`, `z` and `p_value`, for every ordered
+            pair. An entry that the model fixes has `se` 0 and no test.
+        """
+        raise NotImplementedError
+
+    def process_correlations(self, *, seed: int = 0, draws: int = 2000) -> pd.DataFrame:
+        """The correlations among the species' yearly shocks.
+
+        Returns:
+            The columns `species`, `other`, `estimate`, `lower` and `upper`, for every ordered pair.
+        """
+        raise NotImplementedError
+
+    def responses(self, horizon: int = 20, *, seed: int = 0, draws: int = 2000) -> pd.DataFrame:
+        """How every species' log-density responds, year by year, to a single rise of 1 in that of one species.
+
+        Returns:
+            The columns `cause`, `affected`, `years_after` (0 to `horizon`), `estimate`, `lower` and `upper`.
+        """
+        raise NotImplementedError
