@@ -118,7 +118,7 @@ def wide_catches(table: Table, roles: Roles, wanted: list[str] | None) -> tuple[
         table.notes.say(f"Took each of {listed(columns, MOST_SPECIES)} as a species; species=[…] chooses others.")
         never_zero = ~(catch == 0).any(axis=0) & ~np.isnan(catch).any(axis=0)
         if never_zero.any() and not never_zero.all():
-            table.notes.warn(
+            table.notes.say(
                 f"Unlike the other species, {listed(np.array(columns)[never_zero])} is never 0. "
                 "If it is not a species, name those that are with species=[…]."
             )

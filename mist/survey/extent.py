@@ -50,15 +50,20 @@ def describe_mismatch(points: ArrayLike, reference: ArrayLike, what: str, refere
 
 
 def _likely_cause(points: np.ndarray, reference: np.ndarray, what: str, reference_name: str) -> str:
-    for suspect, other, name in ((points, reference, what), (reference, points, reference_name)):
-        size, other_size = np.ptp(suspect, axis=0).max(), np.ptp(other, axis=0).max()
-        fits_in_km = size > 100 * other_size and share_near(suspect / 1000, other) > 0.5
+    suspects = ((points, reference, what), (reference, points, reference_name))
+    for suspect, other, name in suspects:
+        fits_in_km = _size(suspect) > 100 * _size(other) and share_near(suspect / 1000, other) > 0.5
         if fits_in_km or np.median(np.abs(suspect).max(axis=1)) > LARGEST_KM >= np.abs(other).max():
             return f"The coordinates of {name} are probably in metres: divide them by 1000 to get km."
-        if look_like_degrees(suspect) and not look_like_degrees(other) and other_size > 10 * size:
+    for suspect, other, name in suspects:
+        if look_like_degrees(suspect) and not look_like_degrees(other) and _size(other) > 10 * _size(suspect):
             return f"The coordinates of {name} are probably in degrees: name them longitude and latitude, not x and y."
     if share_near(points, reference) > 0.5:
         return f"They overlap, so either some places are mistyped, or {reference_name} covers only part of the area."
     if share_near(points[:, ::-1], reference) > 0.5:
         return "x and y are probably swapped in one of them."
     return "They are probably in different projections (see crs=), or of different regions, or a sign is missing."
+
+
+def _size(points: np.ndarray) -> float:
+    return float(np.ptp(points, axis=0).max())

@@ -10,7 +10,7 @@ import pandas as pd
 from mist.base.errors import InputError
 from mist.survey import fishglob
 from mist.survey.catches import Catches, is_wide, long_catches, requested_species, single_catches, wide_catches
-from mist.survey.headings import kind_of_catch, survey_likeness, units_of
+from mist.survey.headings import kind_of_catch, named_as, survey_likeness, units_of
 from mist.survey.places import locate
 from mist.survey.record import Survey
 from mist.survey.roles import SURVEY_ROLES, Roles, choose_catch_and_effort, choose_coordinates
@@ -123,6 +123,12 @@ def _choose_columns(table: Table, roles: Roles, wanted: list[str] | None, is_fis
     if roles.guess("year", "year", "date") is None:
         raise roles.lacking("year", "the year or date")
     choose_coordinates(roles)
+    planar = named_as(roles.unused, "x")[:1] + named_as(roles.unused, "y")[:1]
+    if len(planar) == 2 and not roles.given.keys() & {"longitude", "latitude", "x", "y"} and "x" not in roles.chosen:
+        table.notes.say(
+            f"Places come from the longitude and latitude. To use {listed(planar)} instead, "
+            f"give columns={{'x': {planar[0]!r}, 'y': {planar[1]!r}}}."
+        )
     roles.guess("species")
     roles.guess("tow")
     wide = is_wide(roles, wanted) and not is_fishglob

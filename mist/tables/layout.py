@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mist.base.errors import InputError
-from mist.tables.cells import empty_cells, holds_text, is_empty, is_number, matches, stripped, tidy
+from mist.tables.cells import empty_cells, holds_text, is_empty, is_number, stripped, tidy
 from mist.tables.notes import Notes, count_of, listed
 
 # How many of a row's cells are column names that the caller knows.
@@ -25,9 +25,10 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
 def find_header(rows: Sequence[Sequence[Any]], recognise: Recogniser) -> int:
     """The position of the row of column names among the top rows, of which one at least is not blank."""
     filled = {position: count for position, row in enumerate(rows) if (count := sum(bool(tidy(cell)) for cell in row))}
-    body = [rows[position] for position in filled][len(filled) // 2 :]
-    width = median(list(filled.values())[len(filled) // 2 :])
-    numeric = _numeric_columns(body)
+    with_numbers = [position for position in filled if any(map(is_number, rows[position]))] or list(filled)
+    body = with_numbers[len(with_numbers) // 3 :]
+    width, widest = median(filled[position] for position in body), max(filled[position] for position in body)
+    numeric = _numeric_columns([rows[position] for position in body])
     above = []
     for position in filled:
         above.append(position)
@@ -38,10 +39,10 @@ def find_header(rows: Sequence[Sequence[Any]], recognise: Recogniser) -> int:
                 above.pop()
             break
 
-    def merit(position: int) -> tuple[int, bool, float]:
+    def merit(position: int) -> tuple[int, bool, int]:
         names = [tidy(cell) for cell in rows[position]]
-        is_comment = names[0].startswith("#") or any(str(cell).endswith(":") for cell in names)
-        return recognise(names), not is_comment and 2 * filled[position] > width, -abs(filled[position] - width) // 2
+        is_comment = names[0].startswith("# ") or names[0].endswith(":")
+        return recognise(names), not is_comment and 2 * filled[position] > width, min(filled[position], widest)
 
     best = max(map(merit, above))
     # Of equally good rows, one before a blank row is a title, and one below another holds units.
@@ -59,7 +60,7 @@ def below_header(grid: pd.DataFrame, header: int, notes: Notes) -> pd.DataFrame:
     if body.empty:
         return body
     first = stripped(body.iloc[:, 0])
-    aside = matches(first, r"#(\s.*)?") | _repeated_headers(body, first) | _units_and_footer(body)
+    aside = first.str.startswith("# ").to_numpy(dtype=bool) | _repeated_headers(body, first) | _units_and_footer(body)
     if aside.any():
         row = body[aside].iloc[0]
         notes.say(

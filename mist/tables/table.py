@@ -99,7 +99,7 @@ class Table:
         cells = self.cells[column]
         if not holds_text(cells):
             return cells
-        empty, text = empty_cells(cells), stripped(cells)
+        empty, text = empty_cells(cells), stripped(cells).drop_duplicates()
         # Past 15 digits it is an identifier, which a float would round.
         if not matches(text, r"\d{16,}").any():
             numbers = self.numbers_or_nan(column)
@@ -110,23 +110,22 @@ class Table:
         names = pd.Series([tidy(cell) or None for cell in distinct])
         return names.take(codes).set_axis(cells.index)
 
-    def _read_text(self, column: str, text: pd.Series) -> np.ndarray:
+    def _read_text(self, column: str, written: pd.Series) -> np.ndarray:
+        # A tow's values come again in each of its rows, so read each spelling once.
+        codes, distinct = pd.factorize(written)
+        text = pd.Series(distinct)
         if self.decimal:
-            return read_with(text, self.decimal)
-        has_comma = bool(text.str.contains(",", regex=False).any())
-        marks = marks_shown(text)
-        if marks == {"."} and not has_comma:
-            return read_with(text, ".")
+            return read_with(text, self.decimal)[codes]
         values, ambiguous = read_either_way(text)
         if not ambiguous.any():
-            return values
+            return values[codes]
         # With nothing else to go by, 1.234 may be taken to have a decimal point; 1,234 is always in doubt.
-        assumed = self.usual_decimal if not has_comma else None
-        marks = marks or self._marks_elsewhere() or ({assumed} if assumed else set())
+        assumed = None if text[ambiguous].str.contains(",", regex=False).any() else self.usual_decimal
+        marks = marks_shown(text) or self._marks_elsewhere() or ({assumed} if assumed else set())
         if len(marks) != 1:
             self.refuse(
                 column,
-                ambiguous,
+                ambiguous[codes],
                 "could have either a decimal mark or a mark between thousands",
                 "Give decimal='.' or decimal=',' to say which is the decimal mark.",
             )
@@ -139,7 +138,7 @@ class Table:
                 f"In {column!r}, {text.iloc[first]!r} was read as {values[first]:.0f}, since other cells have "
                 f"{mark!r} as their decimal mark. If that is wrong, give decimal=."
             )
-        return values
+        return values[codes]
 
     def _marks_elsewhere(self) -> set[str]:
         top = self.cells.head(_ROWS_SHOWING_DECIMALS)
