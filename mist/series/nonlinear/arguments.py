@@ -1,10 +1,10 @@
-"""Checks of the numbers and words that the nonlinear methods take as options."""
+"""Checks of the numbers and names that the nonlinear methods take as options."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 
-from mist.base.errors import InputError, suggest
+from mist.base.errors import InputError
 from mist.series._input import quoted
 
 
@@ -15,13 +15,6 @@ def real_number(value: object, name: str, *, zero: bool = False, most: float = m
         limits = ("of at least 0" if zero else "above 0") + (f" and at most {most:g}" if most < math.inf else "")
         raise InputError(f"{name} must be a number {limits}, not {value}.")
     return number
-
-
-def one_of(value: object, name: str, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {listed}, not {value!r}.{suggest(str(value), choices)}")
-    return value
 
 
 def check_parameter_names(given: Collection[str], wanted: Sequence[str], model: str) -> None:

@@ -41,9 +41,11 @@ class CommunityDynamics(Result):
         count, tested = len(self.table), self.table["density_dependent"].dropna()
         lines = [
             f"Dynamics of {count} species, first-differenced and standardised",
-            f"Nonlinear at the 5% level: {self.table['nonlinear'].sum()} (chance alone would give {LEVEL * count:.1f}).",
+            f"Nonlinear at the 5% level: {self.table['nonlinear'].sum()} (chance alone gives {LEVEL * count:.1f}).",
             f"Significantly negative rate correlation at lag 1: {tested.sum()} of {len(tested)}.",
         ]
+        if sparse := list(self.table.index[self.table["nonlinear"] & self.table["rate_correlation"].isna()]):
+            lines.append(f"Years at or below zero, which alone can look nonlinear, occur in {quoted(sparse)}.")
         if not self.table["stationary"].all():
             drifting = self.table.index[~self.table["stationary"]]
             lines.append(f"Not stationary even after differencing (KPSS, 5%): {quoted(drifting)}.")

@@ -37,9 +37,9 @@ class Forecasts(Result):
             f"{method} of {self.species}: dimension {self.dimension}{theta}",
             f"{self.n} forecasts one step ahead: rho {self.rho:.3f}, MAE {self.mae:.4g}, RMSE {self.rmse:.4g}",
         ]
-        return "\n".join(
-            [*lines, "", table_text(self.table.reset_index(), index=False)][: 4 if len(self.table) > 1 else 2]
-        )
+        if len(self.table) > 1:
+            lines += ["", table_text(self.table.reset_index(), index=False)]
+        return "\n".join(lines)
 
     def plot(self) -> "Figure":
         figure, axes = panels(2 if len(self.table) > 1 else 1, size=(5.4, 3.4))
@@ -136,15 +136,12 @@ def _result(
     column: pd.Series, targets: kernels.Delays, forecasts: np.ndarray, theta: float | None, table: pd.DataFrame
 ) -> Forecasts:
     values = {"observed": targets.following, "forecast": forecasts, "error": forecasts - targets.following}
-    scores = kernels.skill(targets.following, forecasts)
+    scores = {name: score.item() for name, score in kernels.skill(targets.following, forecasts).items()}
     return Forecasts(
         species=str(column.name),
         dimension=targets.vectors.shape[-1],
         theta=theta,
-        rho=scores["rho"],
-        mae=scores["mae"],
-        rmse=scores["rmse"],
-        n=len(forecasts),
         forecasts=pd.DataFrame(values, index=column.index[targets.steps]),
         table=table,
+        **scores,
     )

@@ -3,8 +3,7 @@
 Leading axes are a batch of series that share their gaps, such as the surrogates of one series.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,8 +26,12 @@ def embed(values: np.ndarray, dimension: int) -> Delays:
     return Delays(values[..., windows[:, 1:]], values[..., windows[:, 0]], windows[:, 0])
 
 
-def concatenate(parts: Sequence[Delays]) -> Delays:
-    return Delays(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+def embed_all(values: np.ndarray, dimension: int) -> tuple[Delays, np.ndarray]:
+    """The delay vectors of all rows in one list, each row having gaps of its own, and the row that each came from."""
+    vectors, following, steps = embed(np.nan_to_num(values), dimension)
+    gaps = embed(np.isnan(values), dimension)
+    rows, kept = np.nonzero(~(gaps.vectors.any(axis=-1) | gaps.following))
+    return Delays(vectors[rows, kept], following[rows, kept], steps[kept]), rows
 
 
 def same_step(library: Delays, targets: Delays) -> np.ndarray:
@@ -37,29 +40,33 @@ def same_step(library: Delays, targets: Delays) -> np.ndarray:
 
 
 def _distances(library: Delays, targets: Delays) -> np.ndarray:
-    # Differences, not |x|² + |y|² − 2xy, so that equal distances stay equal and zero stays zero.
-    squares = np.zeros((*targets.following.shape, len(library.steps)))
-    for lag in range(library.vectors.shape[-1]):
-        squares += (targets.vectors[..., :, None, lag] - library.vectors[..., None, :, lag]) ** 2
-    return np.sqrt(squares)
+    from scipy.spatial.distance import cdist
+
+    distance = np.empty((*targets.following.shape, len(library.steps)))
+    for series in np.ndindex(distance.shape[:-2]):
+        cdist(targets.vectors[series], library.vectors[series], out=distance[series])
+    return distance
 
 
 def simplex_forecasts(library: Delays, targets: Delays, excluded: np.ndarray) -> np.ndarray:
     """(..., target): the mean of what followed the E + 1 nearest library vectors, weighted by exp(−d / d_nearest)."""
-    distance = np.where(excluded, np.inf, _distances(library, targets))
+    distance = _distances(library, targets)
+    np.copyto(distance, np.inf, where=excluded)
     neighbours = library.vectors.shape[-1] + 1
     ordered = np.sort(distance, axis=-1)
     chosen = distance <= ordered[..., neighbours - 1, None]
-    tied = np.nonzero(chosen.sum(axis=-1) > neighbours)
+    tied = np.nonzero(ordered[..., neighbours - 1] == ordered[..., neighbours])
     if len(tied[0]):
         # Ties go to the vector nearer in time, then to the earlier.
         apart = np.abs(targets.steps[tied[-1], None] - library.steps)
         chosen[tied] = np.lexsort((apart, distance[tied])).argsort(axis=-1) < neighbours
+    nearest = np.flatnonzero(chosen).reshape(*chosen.shape[:-1], neighbours)
     # The floor shrinks with a series in tiny units, whose weights would otherwise all be equal.
     spread = library.following.std(axis=-1)[..., None, None]
     floor = _NEAREST_DISTANCE_FLOOR * np.where((spread > 0) & (spread < 1), spread, 1)
-    weights = np.exp(-distance / np.maximum(ordered[..., :1], floor), out=np.zeros_like(distance), where=chosen)
-    return (weights @ library.following[..., None])[..., 0] / weights.sum(axis=-1)
+    weights = np.exp(-distance.take(nearest) / np.maximum(ordered[..., :1], floor))
+    following = np.take_along_axis(library.following[..., None, :], nearest % len(library.steps), axis=-1)
+    return (weights * following).sum(axis=-1) / weights.sum(axis=-1)
 
 
 def s_map_forecasts(library: Delays, targets: Delays, excluded: np.ndarray, thetas: np.ndarray) -> np.ndarray:
@@ -108,18 +115,20 @@ def _regress(rows: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.nd
 
 
 def correlation(observed: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
-    """Pearson's ρ along the last axis; NaN where either side is constant."""
-    left, right = (side - side.mean(axis=-1, keepdims=True) for side in (observed, forecasts))
-    varies = [np.ptp(side, axis=-1) > 1e-12 * np.abs(side).max(axis=-1) for side in (observed, forecasts)]
-    norms = np.sqrt((left**2).sum(axis=-1) * (right**2).sum(axis=-1))
-    return (left * right).sum(axis=-1) / np.where(varies[0] & varies[1], norms, np.nan)
+    """Pearson's ρ along the last axis, over the entries that have a forecast; NaN where either side is constant."""
+    pair, scored = np.stack([observed, forecasts]), ~np.isnan(forecasts)
+    centred = np.where(scored, pair - pair.mean(axis=-1, where=scored, keepdims=True), 0)
+    norms = np.linalg.norm(centred, axis=-1)
+    varies = (norms > 1e-12 * np.linalg.norm(np.where(scored, pair, 0), axis=-1)).all(axis=0)
+    return centred.prod(axis=0).sum(axis=-1) / np.where(varies, norms.prod(axis=0), np.nan)
 
 
-def skill(observed: np.ndarray, forecasts: np.ndarray) -> dict[str, float]:
-    errors = forecasts - observed
+def skill(observed: np.ndarray, forecasts: np.ndarray) -> dict[str, Any]:
+    """The scores along the last axis, over the entries that have a forecast."""
+    errors, scored = forecasts - observed, ~np.isnan(forecasts)
     return {
-        "rho": float(correlation(observed, forecasts)),
-        "mae": float(np.abs(errors).mean()),
-        "rmse": float(np.sqrt((errors**2).mean())),
-        "n": len(observed),
+        "rho": correlation(observed, forecasts),
+        "mae": np.abs(errors).mean(axis=-1, where=scored),
+        "rmse": np.sqrt((errors**2).mean(axis=-1, where=scored)),
+        "n": scored.sum(axis=-1),
     }

@@ -13,7 +13,7 @@ from mist.base.parallel import run_tasks
 from mist.base.text import figure_label
 from mist.series._input import Names, Source, Years, known_names
 from mist.series._result import Result, panels, table_text
-from mist.series.nonlinear.arguments import one_of
+from mist.series.linear.guards import one_of
 from mist.series.nonlinear.edm import kernels
 from mist.series.nonlinear.edm.forecasts import best_s_map, best_simplex
 from mist.series.nonlinear.edm.settings import Thetas, several_series, theta_grid, usable_dimensions
@@ -83,7 +83,7 @@ def co_predict(
     Each library uses its own best dimension and θ, unless they are given: for all, or by species name. The series are
     compared as they are, so put them on one scale first; `community_dynamics` differences and standardises them.
     """
-    if one_of(method, "method", _METHODS) == "simplex" and theta is not None:
+    if one_of(method, "method", list(_METHODS)) == "simplex" and theta is not None:
         raise InputError("theta belongs to the S-map: leave it out, or use method='s_map'.")
     frame = several_series(series, species, years, "Co-prediction", 2)
     names = list(frame.columns)
@@ -92,7 +92,7 @@ def co_predict(
     rows = run_tasks(partial(_from_library, frame), tasks, title="Co-predicting", executor=executor, progress=progress)
     library, target = pd.Index(names, name="library"), pd.Index(names, name="target")
     matrices = {
-        score: pd.DataFrame([[pair[score] for pair in scores] for _, scores in rows], index=library, columns=target)
+        score: pd.DataFrame([scores[score] for _, scores in rows], index=library, columns=target)
         for score in ("rho", "mae", "rmse", "n")
     }
     settings = pd.DataFrame([setting for setting, _ in rows], index=library)
@@ -110,22 +110,23 @@ def _by_species(option: Any, names: list[str]) -> dict[str, Any]:
 
 def _from_library(
     frame: pd.DataFrame, task: tuple[str, int | None, np.ndarray | None]
-) -> tuple[dict[str, float], list[dict[str, float]]]:
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """One species' settings, and its skill on each species, all of whose vectors are forecast at once."""
     name, dimension, thetas = task
     own = frame[name]
     size = best_simplex(own, own, None).dimension if dimension is None else usable_dimensions(dimension, [own], [])[0]
-    parts = [kernels.embed(values, size) for values in frame.to_numpy().T]
-    counts = [len(part.steps) for part in parts]
-    usable_dimensions(size, [], [frame.iloc[:, int(np.argmin(counts))]])
+    values = frame.to_numpy().T
+    targets, rows = kernels.embed_all(values, size)
+    usable_dimensions(size, [], [frame.iloc[:, int(np.bincount(rows, minlength=len(values)).argmin())]])
 
-    library, targets = kernels.embed(own.to_numpy(), size), kernels.concatenate(parts)
-    excluded = kernels.same_step(library, targets) & np.repeat(frame.columns == name, counts)[:, None]
+    library = kernels.embed(own.to_numpy(), size)
+    excluded = kernels.same_step(library, targets) & (rows == frame.columns.get_loc(name))[:, None]
     setting: dict[str, float] = {"dimension": size}
     if thetas is None:
         forecasts = kernels.simplex_forecasts(library, targets, excluded)
     else:
         setting["theta"] = best_s_map(own, own, size, thetas).table["mae"].idxmin() if len(thetas) > 1 else thetas[0]
         forecasts = kernels.s_map_forecasts(library, targets, excluded, np.array([setting["theta"]]))[0]
-    by_target = np.split(forecasts, np.cumsum(counts)[:-1])
-    return setting, [kernels.skill(part.following, values) for part, values in zip(parts, by_target, strict=True)]
+    by_target = np.full(values.shape, np.nan)
+    by_target[rows, targets.steps] = forecasts
+    return setting, kernels.skill(values, by_target)

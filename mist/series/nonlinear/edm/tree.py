@@ -12,7 +12,7 @@ from mist.base.parallel import run_tasks
 from mist.base.text import figure_label
 from mist.series._input import quoted
 from mist.series._result import GREY, ORANGE, Result, panels
-from mist.series.nonlinear.arguments import one_of
+from mist.series.linear.guards import one_of
 from mist.series.nonlinear.edm.pairs import CoPrediction
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from mist.base.parallel import run_tasks
 from mist.base.text import figure_label
 from mist.series._input import Source, Years
 from mist.series._result import BLUE, GREY, ORANGE, Result, panels
-from mist.series.nonlinear.arguments import one_of, real_number
+from mist.series.linear.guards import one_of
+from mist.series.nonlinear.arguments import real_number
 from mist.series.nonlinear.predation.descent import Box
 from mist.series.nonlinear.predation.equations import PREY, RESPONSES, to_parameters
 from mist.series.nonlinear.predation.losses import LOSSES, Problem
@@ -192,7 +193,7 @@ def fit_predator_prey(
     observation error within a process-error fit. `cv`, the data's coefficient of variation, scales X² (0.5 unless
     given). `zeros` is "drop", or the small abundance that stands for them.
     """
-    one_of(response, "response", RESPONSES)
+    one_of(response, "response", list(RESPONSES))
     one_of(loss, "loss", LOSSES)
     if one_of(error, "error", ERRORS) == "observation" and (loss.startswith("cb") or horizon is not None):
         raise InputError("A horizon, and the losses 'cb1' and 'cb2', need error='process'.")

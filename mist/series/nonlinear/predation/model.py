@@ -8,7 +8,8 @@ import pandas as pd
 
 from mist.base.errors import InputError, whole_number
 from mist.series._result import BLUE, GREY, ORANGE, Result, panels, table_text
-from mist.series.nonlinear.arguments import check_parameter_names, one_of, real_number, starting_state
+from mist.series.linear.guards import one_of
+from mist.series.nonlinear.arguments import check_parameter_names, real_number, starting_state
 from mist.series.nonlinear.predation import long_run
 from mist.series.nonlinear.predation.equations import MEANINGS, RESPONSES, K, log_growth, to_coefficients
 
@@ -31,7 +32,7 @@ class PredatorPreyModel(Result):
     """
 
     def __init__(self, response: str, **parameters: float) -> None:
-        self.response = one_of(response, "response", RESPONSES)
+        self.response = one_of(response, "response", list(RESPONSES))
         self._form = RESPONSES[response]
         check_parameter_names(parameters, self._form.names, self._form.title)
         self._values = {
@@ -53,7 +54,7 @@ class PredatorPreyModel(Result):
 
     @property
     def equilibria(self) -> pd.DataFrame:
-        """The equilibria besides the origin, with the leading eigenvalue of each; `stability` is minus its real part."""
+        """The equilibria besides the origin, with their leading eigenvalues; `stability` is minus its real part."""
         rows = [
             ("coexistence", *np.exp(state), long_run.leading_eigenvalue(self._coefficients, state))
             for state in long_run.interior_points(self._coefficients)

@@ -10,7 +10,8 @@ import pandas as pd
 from mist.base.errors import InputError, whole_number
 from mist.base.parallel import run_tasks
 from mist.series._result import BLUE, GREY, ORANGE, Result, panels, table_text
-from mist.series.nonlinear.arguments import one_of, real_number, starting_state
+from mist.series.linear.guards import one_of
+from mist.series.nonlinear.arguments import real_number, starting_state
 from mist.series.nonlinear.seasonal import equations as maps
 from mist.series.nonlinear.seasonal.outcomes import OutcomeMap, classify, outcome_of, regime_of
 from mist.series.nonlinear.seasonal.parameters import ALTERNATIVES, STRUCTURES, build_equations
@@ -68,7 +69,7 @@ class SeasonalMap(Result):
         return pd.DataFrame(rows, columns=columns).set_index("equilibrium")
 
     def isoclines(self) -> dict[str, pd.DataFrame]:
-        """Points where the "prey" and the "predator" are steady, in the plane of attacked prey and hunting predators."""
+        """Where the "prey" and the "predator" are steady, in the plane of attacked prey and hunting predators."""
         equations = self._equations
         columns = [equations.stages[equations.attacked], equations.stages[-1]]
         z = np.linspace(0, self._largest_share(), _ISOCLINE_POINTS)
