@@ -15,6 +15,7 @@ _YEAR_NAMES = ("year", "years", "yr", "survey_year", "année", "annee", "año", 
 _TIME_NAMES = (*_YEAR_NAMES, "date", "time", "quarter", "month", "week", "day", "day_of_year", "step")
 _PARTS_OF_A_YEAR = {"quarter": 4, "month": 12}
 _QUARTER = re.compile(r"(\d{4})\s*(?:[-:]?\s*[Qq]|:0?)([1-4])")
+_MONTH = re.compile(r"(\d{4})[:Mm](1[0-2]|0?[1-9])")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T].*)?)?")
 _MOST_TIMES_NAMED = 8
 
@@ -80,9 +81,10 @@ def _numeric_times(values: pd.Series, name: str) -> pd.Index:
     if pd.api.types.is_datetime64_any_dtype(values):
         return _times_from_dates(pd.DatetimeIndex(values))
     text = values.astype(str).str.strip()
-    if len(text) and all(_QUARTER.fullmatch(cell) for cell in text):
-        year, quarter = text.str.extract(_QUARTER).to_numpy(float).T
-        return pd.Index(year + (quarter - 1) / 4, name="year")
+    for pattern, parts in [(_QUARTER, 4), (_MONTH, 12)][_folded(name) == "month" :]:
+        if len(text) and all(pattern.fullmatch(cell) for cell in text):
+            year, part = np.array([pattern.findall(cell)[0] for cell in text], float).T
+            return pd.Index(year + (part - 1) / parts, name="year")
     if len(text) and all(_ISO_DATE.fullmatch(cell) for cell in text):
         dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
         if dates.notna().all():
@@ -99,10 +101,10 @@ def _numeric_times(values: pd.Series, name: str) -> pd.Index:
 
 
 def _times_from_dates(dates: pd.DatetimeIndex) -> pd.Index:
-    """Years if there is one date a year, months if all fall on a month's first or last day, else days."""
+    """Years if there is one date a year, months if all fall on the same day of the month, else days."""
     if dates.year.is_unique and len(dates) > 2:
         return pd.Index(dates.year.astype(int), name="year")
-    if dates.is_month_start.all() or dates.is_month_end.all():
+    if dates.day.nunique() == 1 or dates.is_month_end.all():
         return pd.Index(dates.year + (dates.month - 1) / 12, name="year")
     say(f"Time is counted in days since {dates.min():%Y-%m-%d}.")
     return pd.Index((dates - dates.min()) / pd.Timedelta(days=1), name="day")

@@ -93,7 +93,7 @@ def check_series(
 def dependent_columns(matrix: np.ndarray) -> list[int]:
     """The columns that take part in an exact linear relation, whatever their units."""
     norms = np.linalg.norm(matrix, axis=0)
-    _, singular, directions = np.linalg.svd(matrix / np.where(norms > 0, norms, 1))
+    _, singular, directions = np.linalg.svd(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
     null_space = directions[np.count_nonzero(singular > _COLLINEAR_BELOW) :]
     return np.flatnonzero(np.linalg.norm(null_space, axis=0) > 1e-4).tolist()
 
@@ -143,7 +143,9 @@ def as_table(source: Source) -> pd.DataFrame:
         from mist.tables import read_table
 
         table = read_table(source)
-        if not has_time_column(table) and table.index.name is None:
+        if _starts_with_row_labels(table):
+            table = table.set_index(table.columns[0]).rename_axis(None)
+        elif not has_time_column(table):
             say("The file has no column 'year', so its rows are taken as consecutive steps.")
     else:
         raise InputError(
@@ -156,6 +158,12 @@ def as_table(source: Source) -> pd.DataFrame:
     if not table.columns.is_unique:
         raise InputError(f"Several columns are named {table.columns[table.columns.duplicated()][0]!r}. Rename them.")
     return table
+
+
+def _starts_with_row_labels(table: pd.DataFrame) -> bool:
+    """R and pandas write the years, or the rows' numbers, as a first column with no heading."""
+    first = table.iloc[:, 0]
+    return first.name == "Unnamed: 0" and (first.is_monotonic_increasing or not has_time_column(table))
 
 
 def _choose_columns(table: pd.DataFrame, species: Names) -> pd.DataFrame:

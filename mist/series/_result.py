@@ -35,7 +35,7 @@ def panels(
     """A figure of `count` panels, each `size` inches, made without pyplot's global state."""
     from matplotlib.figure import Figure
 
-    columns = min(columns, count)
+    columns = min(columns, 2 if count == 4 else count)
     rows = -(-count // columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes: list[Axes] = []

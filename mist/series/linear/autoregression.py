@@ -134,7 +134,7 @@ class MARFit(Result):
             pd.Index(sources.columns, name="source"),
         )
 
-    def simulate(self, length: int | None = None, *, seed: int) -> pd.DataFrame:
+    def simulate(self, length: int | None = None, *, seed: int = 0) -> pd.DataFrame:
         """New series without gaps, from the data's starting values on; by default to the data's last year."""
         first, times = self._start - self.lags, self.series.index
         length = len(times) - first if length is None else whole_number(length, "length", self.lags + 1)
@@ -184,6 +184,11 @@ class MARFit(Result):
             f"AIC {self.aic:.1f}, AICc {self.aicc:.1f}, BIC {self.bic:.1f}",
             f"{'Stable' if self.stable else 'Not stable'}: the largest eigenvalue has modulus {radius:.3f}.",
         ]
+        vanished = by_species.index[by_species["process_sd"] < 1e-4 * self.series.std()]
+        if structure.has_error and len(vanished):
+            lines.append(
+                f"All the noise of {', '.join(vanished)} is put down to observation: read the errors with caution."
+            )
         return "\n".join(lines if self.converged else [*lines, _NOT_CONVERGED])
 
     def plot(self) -> "Figure":

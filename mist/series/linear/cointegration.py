@@ -147,6 +147,11 @@ class Cointegration(Result):
         ratio = self._model.alpha_ratio(self.rank, self.series.columns.isin(names))
         return chi_squared_test("; ".join(f"{name} does not respond" for name in names), ratio, self.rank * len(names))
 
+    def _drift_tests(self, rank_is_given: bool) -> dict[int, LikelihoodRatio]:
+        """The test of the constant by rank. A restricted model passes drift off as one relation more, so look below."""
+        ranks = [self.rank] if rank_is_given else [self.rank, self.rank - 1]
+        return {rank: replace(self, rank=rank).test_constant() for rank in ranks if 0 <= rank < self.series.shape[1]}
+
     def _require_room(self, count: int, matrix: str) -> None:
         size = self.series.shape[1]
         if self.rank == 0:
@@ -192,6 +197,11 @@ class Cointegration(Result):
             lines.append(f"That rank was given; the test picks {tested}.")
         elif corrected != tested:
             lines.append(f"The series are short: with Reinsel and Ahn's correction for that, the rank is {corrected}.")
+        drift = self._drift_tests(tested != self.rank).values() if self.constant == "restricted" else []
+        if any(test.p_value <= self.level for test in drift):
+            lines.append(
+                'The series drift, which this model cannot express and may count as a relation: use constant="free".'
+            )
         return "\n".join(lines)
 
     def summary(self) -> str:

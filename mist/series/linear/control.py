@@ -76,7 +76,8 @@ class _Procedure:
         return outcome_name(*(self.rejects("autoregression", effect, test) for effect, test in tests.items()))
 
     def with_constant_tested(self, model: Cointegration, rank: int | None) -> Cointegration:
-        if not 0 < model.rank < len(self.is_resource) or not self.rejects("constant", "drift", model.test_constant()):
+        tests = model._drift_tests(rank is not None)
+        if not any(self.rejects("constant", f"drift at rank {at}", test) for at, test in tests.items()):
             return model
         model = johansen(model.series, model.lags, constant="free", rank=rank, level=self.level)
         self.steps.append(f"The series drift, so the constant is set free; the rank is then {model.rank}.")

@@ -17,7 +17,7 @@ TABULATED_LEVELS = (0.1, 0.05, 0.01)
 
 
 def one_of(value: Option, name: str, choices: Sequence[object]) -> Option:
-    if np.ndim(value) or value not in choices:
+    if pd.api.types.is_list_like(value) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
     return value
 

@@ -14,6 +14,7 @@ from mist.series.linear.structure import Structure
 # Noise can be put down to the process or to observation, and the likelihood often has a peak for each.
 _SHARES_OF_ERROR = (0.05, 0.5, 0.9)
 _FLAT_GRADIENT = 1e-3
+_LEAST_CURVATURE = 1e-3  # below it, a standardised parameter has a standard error above 30
 _COMPLEX_STEP = 1e-20
 
 
@@ -120,7 +121,7 @@ def by_kalman_filter(structure: Structure, values: np.ndarray, start: int) -> Es
     basis = np.eye(len(best.x))
     hessian = np.array([likelihood.gradient(best.x + h) - likelihood.gradient(best.x - h) for h in 1e-5 * basis]) / 2e-5
     hessian = (hessian + hessian.T) / 2
-    converged = bool(np.abs(best.jac).max() < _FLAT_GRADIENT and np.linalg.eigvalsh(hessian)[0] > 1e-6)
+    converged = bool(np.abs(best.jac).max() < _FLAT_GRADIENT and np.linalg.eigvalsh(hessian)[0] > _LEAST_CURVATURE)
 
     # The change of units is linear, so unit steps give its Jacobian exactly.
     effects = likelihood.in_own_units(best.x)

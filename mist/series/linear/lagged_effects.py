@@ -71,7 +71,7 @@ def bootstrap_test(
         else:
             drawn = fitted + noise, np.broadcast_to(predictors, (len(noise), *predictors.shape))
         below += _count_below(*drawn, full, null, observed)
-    return Evidence(observed, int(tested.sum()) * lags, (1 + draws - below) / (1 + draws))
+    return Evidence(observed, float(tested.sum() * lags), (1 + draws - below) / (1 + draws))
 
 
 def _count_below(

@@ -224,7 +224,7 @@ def check_estimable(structure: Structure, start: int) -> None:
     names = np.array([*series.columns] * (structure.lags + 1) + [*structure.covariates.columns])
     equations = np.hstack([np.eye(size, dtype=bool), structure.free])
     # Correlated noise lets a combination of equations fit exactly, so they are judged together.
-    for used in equations.any(axis=0, keepdims=True) if structure.full_noise else equations:
+    for used in [equations.sum(axis=0) > 0] if structure.full_noise else equations:
         needed = used.sum() + structure.intercept + structure.estimates_error + 2
         for name in series.columns[used[:size]]:
             if series[name].iloc[start:].count() < needed:

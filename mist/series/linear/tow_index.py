@@ -66,12 +66,22 @@ class AbundanceIndex(Result):
         return figure
 
 
-class _Part(NamedTuple):
-    """One factor of the index, by year, and the covariates that its regression kept."""
+class _Regression(NamedTuple):
+    """The regression on year and the covariates that AIC kept. Its coefficients are the years', then the rest."""
 
-    log_value: pd.Series
-    log_variance: pd.Series
+    fit: Any
+    years: pd.Index
     kept: list[str]
+    covariates: np.ndarray  # for every tow
+
+    def predict(self, year: int) -> np.ndarray:
+        """The linear predictor of every tow, had it been made in this year."""
+        return self.fit.params[self.years.get_loc(year)] + self.covariates @ self.fit.params[len(self.years) :]
+
+    def variance(self, year: int, weights: np.ndarray) -> float:
+        """That of the weighted sum of those predictors."""
+        gradient = np.r_[(self.years == year) * weights.sum(), weights @ self.covariates]
+        return float(gradient @ self.fit.cov_params() @ gradient)
 
 
 def abundance_index(survey: Any, *, covariates: Names = None, statistic: str = "mean") -> AbundanceIndex:
@@ -91,15 +101,17 @@ def abundance_index(survey: Any, *, covariates: Names = None, statistic: str = "
     for species in survey.species:
         tows = survey.samples[survey.samples["species"] == species].dropna(subset="catch")
         blocks = {name: _covariate_columns(tows, name) for name in names}
-        presence, positive = _presence(tows, blocks), _positive_catch(tows, blocks, statistic, species)
-        estimate = np.exp(presence.log_value + positive.log_value).fillna(0)
-        spread = np.sqrt(presence.log_variance + positive.log_variance)
+        positive, presence = _positive_catch(tows, blocks, species), _presence(tows, blocks)
+        by_year = {
+            year: _one_year(year, catch, presence, positive, statistic) for year, catch in tows.groupby("year")["catch"]
+        }
+        estimate, spread = (pd.Series(values, list(by_year)) for values in zip(*by_year.values(), strict=True))
         if (estimate == 0).any():
             warn(f"{species!r} was never caught in {name_times(estimate.index[estimate == 0])}: its index is 0 there.")
         lower, upper = (estimate * np.exp(z * spread) for z in (-1.959964, 1.959964))
         columns = {"species": species, "estimate": estimate, "se": estimate * spread, "lower": lower, "upper": upper}
         tables.append(pd.DataFrame(columns).rename_axis("year").reset_index())
-        terms[species] = {"presence": tuple(presence.kept), "positive catch": tuple(positive.kept)}
+        terms[species] = {"presence": tuple(presence.kept if presence else ()), "positive catch": tuple(positive.kept)}
     table = pd.concat(tables, ignore_index=True)
     return AbundanceIndex(table, pd.DataFrame.from_dict(terms, orient="index"), statistic, survey.units)
 
@@ -125,8 +137,7 @@ def _covariate_columns(tows: pd.DataFrame, name: str) -> np.ndarray:
 
 def _select_backwards(
     fit: Callable[[np.ndarray], Any], tows: pd.DataFrame, rows: np.ndarray, blocks: dict[str, np.ndarray]
-) -> tuple[Any, list[str], np.ndarray]:
-    """The regression on year and the covariates that AIC keeps, their names, and their columns for all tows."""
+) -> _Regression:
     years = pd.get_dummies(tows["year"][rows]).to_numpy(float)
 
     def columns(names: Sequence[str]) -> np.ndarray:
@@ -148,46 +159,47 @@ def _select_backwards(
             break
         best = smaller[weakest]
         kept.remove(weakest)
-    return best, kept, columns(kept)
+    return _Regression(best, pd.Index(np.unique(tows["year"][rows])), kept, columns(kept))
 
 
-def _presence(tows: pd.DataFrame, blocks: dict[str, np.ndarray]) -> _Part:
+def _presence(tows: pd.DataFrame, blocks: dict[str, np.ndarray]) -> _Regression | None:
+    """None where each year's share of positive tows is already the answer."""
     present = tows["catch"] > 0
-    by_year = present.groupby(tows["year"])
-    share = by_year.mean()
-    chance, variance = share.where(share > 0), (1 - share) / by_year.sum().where(share > 0)
-    # A year in which all tows agree has an infinite logit, and its share is already the answer.
-    mixed = share.index[share.between(0, 1, inclusive="neither")]
-    if not blocks or mixed.empty:
-        return _Part(np.log(chance), variance, [])
-    models, rows = import_extra("statsmodels.api", "series"), tows["year"].isin(mixed).to_numpy()
-    response = present[rows].to_numpy(float)
-    fit, kept, covariates = _select_backwards(
-        lambda design: models.GLM(response, design, models.families.Binomial()).fit(), tows, rows, blocks
-    )
-    shifts, covariance = covariates @ fit.params[len(mixed) :], fit.cov_params()
-    for place, year in enumerate(mixed):
-        each = fit.family.link.inverse(fit.params[place] + shifts)
-        slope = each * (1 - each) / each.sum()
-        gradient = np.r_[(mixed == year) * slope.sum(), slope @ covariates]
-        chance[year], variance[year] = each.mean(), gradient @ covariance @ gradient
-    return _Part(np.log(chance), variance, kept)
+    # A year in which all tows agree has an infinite logit, and says nothing of the covariates.
+    rows = (present.groupby(tows["year"]).transform("nunique") == 2).to_numpy()
+    if not blocks or not rows.any():
+        return None
+    models, response = import_extra("statsmodels.api", "series"), present[rows].to_numpy(float)
+    return _select_backwards(lambda x: models.GLM(response, x, models.families.Binomial()).fit(), tows, rows, blocks)
 
 
-def _positive_catch(tows: pd.DataFrame, blocks: dict[str, np.ndarray], statistic: str, species: str) -> _Part:
+def _positive_catch(tows: pd.DataFrame, blocks: dict[str, np.ndarray], species: str) -> _Regression:
     rows = (tows["catch"] > 0).to_numpy()
-    years = pd.Index(np.unique(tows["year"][rows]))
-    if rows.sum() < len(years) + sum(block.shape[1] for block in blocks.values()) + 2:
+    if rows.sum() < tows["year"][rows].nunique() + sum(block.shape[1] for block in blocks.values()) + 2:
         raise InputError(
             f"{species!r} has only {rows.sum()} positive catches in {name_times(np.unique(tows['year']))}: too few to "
             "estimate a level for each year and their spread. Leave the species out."
         )
     models = import_extra("statsmodels.regression.linear_model", "series")
     response = np.log((tows["catch"] / tows["effort"]).to_numpy(float)[rows])
-    fit, kept, covariates = _select_backwards(lambda design: models.OLS(response, design).fit(), tows, rows, blocks)
-    # E[catch | present] = exp(year effect + s²/2) × the mean over tows of exp(covariate effects)
-    weights, half_variance = np.exp(covariates @ fit.params[len(years) :]), fit.scale / 2 * (statistic == "mean")
-    gradients = np.hstack([np.eye(len(years)), np.tile(weights @ covariates / weights.sum(), (len(years), 1))])
-    variance = np.diag(gradients @ fit.cov_params() @ gradients.T) + 2 * half_variance**2 / fit.df_resid
-    log_value = fit.params[: len(years)] + half_variance + np.log(weights.mean())
-    return _Part(pd.Series(log_value, years), pd.Series(variance, years), kept)
+    return _select_backwards(lambda x: models.OLS(response, x).fit(), tows, rows, blocks)
+
+
+def _one_year(
+    year: int, catch: pd.Series, presence: _Regression | None, positive: _Regression, statistic: str
+) -> tuple[float, float]:
+    """The mean over all tows of P(present) × exp(μ + s²/2), and the standard error of its log by the delta method."""
+    caught = int((catch > 0).sum())
+    if not caught:
+        return 0.0, np.nan
+    half_variance = positive.fit.scale / 2 * (statistic == "mean")
+    expected = np.exp(positive.predict(year) + half_variance)
+    if presence is not None and year in presence.years:
+        chance = presence.fit.family.link.inverse(presence.predict(year))
+        expected = expected * chance
+        variance = presence.variance(year, expected / expected.sum() * (1 - chance))
+    else:
+        expected = expected * caught / len(catch)
+        variance = 1 / caught - 1 / len(catch)
+    variance += positive.variance(year, expected / expected.sum()) + 2 * half_variance**2 / positive.fit.df_resid
+    return float(expected.mean()), float(np.sqrt(variance))
