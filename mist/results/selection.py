@@ -1,12 +1,14 @@
 """Several ranks, compared by AIC."""
 
 from collections.abc import Mapping
+from os import PathLike
 
 import numpy as np
 import pandas as pd
 
 from mist.results.figures import SelectionFigures
 from mist.results.single import Fit
+from mist.results.summaries import selection_summary
 
 
 class RankSelection(SelectionFigures):
@@ -40,3 +42,16 @@ class RankSelection(SelectionFigures):
         if not converged:
             raise RuntimeError("No model converged, so none can be chosen. See why with selection.fits[rank].check().")
         return min(converged, key=lambda fit: fit.aic)
+
+    def summary(self) -> str:
+        """The whole AIC table as text, with the best and any failed fits marked."""
+        return selection_summary(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write every fit into one NetCDF file for `mist.load`. If that fails, an earlier file stays whole."""
+        from mist.storage.writing import save
+
+        save(path, "selection", [fit._fitted for fit in self.fits.values()])
+
+    def __repr__(self) -> str:
+        return self.summary()
