@@ -1,34 +1,81 @@
-"""Density in every year, at the knots."""
+"""Density in every year, at the knots or on a grid."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from mist.base.errors import InputError, suggest
 from mist.derive.fitted import Fitted
+from mist.derive.region import check_reading, region_of
+from mist.derive.uncertainty import caveats, with_notes
+from mist.estimate.problem import Problem
+
+_UNITS = {"x": "km", "y": "km", "longitude": "degrees_east", "latitude": "degrees_north", "area": "km2"}
 
 
-def density(fitted: Fitted) -> xr.Dataset:
-    survey, knots = fitted.problem.survey, fitted.problem.mesh.knots
-    x = fitted.estimate.log_density
+def density(
+    fitted: Fitted, grid: Any = None, species: str | Iterable[str] | None = None, reading: Mapping[str, Any] = {}
+) -> xr.Dataset:
+    problem, survey = fitted.problem, fitted.problem.survey
+    names = _chosen_species(species, survey.species)
+    check_reading(grid, reading)
+    notes = ["density is exp(log_density), which for weights is less than the mean catch per unit effort."]
+    if grid is None:
+        axis, knot, places = "knot", np.arange(problem.mesh.n_knots), knot_places(problem)
+    else:
+        region = region_of(problem, grid, reading)
+        axis, knot, places = "cell", region.cells["knot"].to_numpy(), _places(problem, region.cells, "cell")
+        notes += [*region.notes, "Each cell has the values of its nearest knot."]
+    notes += caveats(fitted)
+
+    x, shifts = fitted.estimate.log_density, fitted.mode_shifts
     # var x = var(x | θ) + (dx̂/dθ) cov θ (dx̂/dθ)ᵀ
-    variance = np.asarray(fitted.evaluation.variance) + (fitted.mode_shifts**2).sum(0)
-    places = {"x": ("knot", knots[:, 0], {"units": "km"}), "y": ("knot", knots[:, 1], {"units": "km"})}
-    if survey.projection is not None:
-        longitude, latitude = survey.projection.to_degrees(*knots.T)
-        places["longitude"] = ("knot", longitude, {"units": "degrees_east"})
-        places["latitude"] = ("knot", latitude, {"units": "degrees_north"})
-    axes = ("year", "species", "knot")
-    meaning = {"long_name": "exp(log_density), not the mean catch", "units": survey.units or "catch per unit effort"}
-    return xr.Dataset(
-        {
-            "log_density": (axes, x.copy()),
-            "log_density_se": (axes, np.sqrt(variance)),
-            "density": (axes, np.exp(x), meaning),
-        },
-        coords={
-            "year": list(survey.years),
-            "species": list(survey.species),
-            "knot": np.arange(len(knots)),
-            "sampled": ("year", np.isin(survey.years, survey.sampled_years)),
-            **places,
-        },
-    )
+    variance = np.asarray(fitted.evaluation.variance) + np.einsum("d...,d...->...", shifts, shifts)
+
+    def spread(at_knots: np.ndarray, **meaning: str) -> tuple:
+        chosen = at_knots[:, [survey.species.index(name) for name in names]]
+        return ("year", "species", axis), chosen.take(knot, axis=-1), meaning
+
+    units = survey.units or "catch per unit effort"
+    variables = {
+        "log_density": spread(x, long_name="natural logarithm of density"),
+        "log_density_se": spread(np.sqrt(variance), long_name="standard error of log_density"),
+        "density": spread(np.exp(x), long_name="exp(log_density), not the mean catch", units=units),
+    }
+    sampled = ("year", np.isin(survey.years, survey.sampled_years))
+    coords = {"year": list(survey.years), "species": names, "sampled": sampled, **places}
+    return with_notes(xr.Dataset(variables, coords=coords), *notes)
+
+
+def knot_places(problem: Problem) -> dict[str, tuple]:
+    """The knots' coordinates, as xarray takes them."""
+    knots, projection = pd.DataFrame(problem.mesh.knots, columns=["x", "y"]), problem.survey.projection
+    if projection is not None:
+        knots["longitude"], knots["latitude"] = projection.to_degrees(*problem.mesh.knots.T)
+    return _places(problem, knots, "knot")
+
+
+def _places(problem: Problem, table: pd.DataFrame, axis: str) -> dict[str, tuple]:
+    places: dict[str, tuple] = {axis: (axis, np.arange(len(table)))}
+    for name in table:
+        values = table[name].to_numpy(copy=True)
+        meaning = {"units": _UNITS[name]} if name in _UNITS else {}
+        if name in ("x", "y") and problem.survey.projection is not None:
+            meaning["crs"] = problem.survey.projection.crs
+        places[name] = (axis, values.astype(str) if values.dtype == object else values, meaning)
+    return places
+
+
+def _chosen_species(asked: str | Iterable[str] | None, known: tuple[str, ...]) -> list[str]:
+    if asked is None:
+        return list(known)
+    names = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no species {name!r} among {list(known)}.{suggest(name, known)}")
+    if not names:
+        raise InputError(f"species is empty. Name some of {list(known)}, or leave it out.")
+    return list(dict.fromkeys(names))

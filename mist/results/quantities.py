@@ -1,8 +1,8 @@
 """The quantities that a `Fit` gives.
 
 `lower` and `upper` always bound a 95% interval. A fit whose parameters have no covariance (from `evaluate`, or without
-a positive definite Hessian) holds them fixed, and warns that it does. Every result has `attrs["notes"]`, one string
-that says what its numbers are and repeats any warning.
+a positive definite Hessian) holds them fixed, and warns that it does; what depends on the parameters alone then has NaN
+for an interval. Each result has `attrs["notes"]`, one string that says what it holds and repeats any warning.
 """
 
 from collections.abc import Iterable
@@ -11,12 +11,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from mist.derive import distribution, interactions
 from mist.derive.density import density
+from mist.derive.forecast import forecast
+from mist.derive.index import index
+from mist.derive.productivity import productivity
+from mist.derive.region import region_of
+from mist.derive.stability import Stability, stability
 from mist.results.estimates import Estimates
 
 
 class Quantities(Estimates):
-    def density(self, grid: Any = None, *, species: str | Iterable[str] | None = None) -> xr.Dataset:
+    def density(self, grid: Any = None, *, species: str | Iterable[str] | None = None, **reading: Any) -> xr.Dataset:
         """`log_density`, `log_density_se` and `density` over `year`, `species` and `knot`, or `cell` on a grid.
 
         Places have the coordinates `x` and `y` in km, and `longitude` and `latitude` where the survey has a
@@ -26,20 +32,25 @@ class Quantities(Estimates):
         Args:
             grid: A file or data frame of cells. Each takes the density of its nearest knot, as a tow does.
             species: One or several, to save memory on a large grid. The default is all.
+            reading: `columns`, `table`, `encoding` and `decimal`, as in `read_survey`, for the grid. The roles of its
+                columns are `longitude`, `latitude`, `x`, `y`, `area` and `stratum`.
         """
-        return density(self._fitted)
+        return density(self._fitted, grid, species, reading)
 
     def productivity(self) -> xr.Dataset:
         """The field A: `productivity` and `productivity_se` over `species` and `knot`, placed as in `density`."""
-        raise NotImplementedError
+        return productivity(self._fitted)
 
-    def index(self, grid: Any = None, statistic: str = "mean", *, by_stratum: bool = False) -> pd.DataFrame:
+    def index(
+        self, grid: Any = None, statistic: str = "mean", *, by_stratum: bool = False, **reading: Any
+    ) -> pd.DataFrame:
         """Abundance by year and species, bias-corrected, with the uncertainty of the fields and the parameters.
 
         Args:
             grid: A file or data frame of cells. Without one, each knot stands for its share of the surveyed area.
             statistic: "mean" adds up the expected catch per area; "median" adds up `density`.
             by_stratum: Whether to split the index by the grid's strata.
+            reading: As in `density`.
 
         Returns:
             The columns `year`, `species`, `stratum` (if split), `estimate`, `se`, `lower`, `upper`, `log_se` (the
@@ -47,24 +58,25 @@ class Quantities(Estimates):
             correction), `sampled` (whether that species has samples in that year) and `units`, such as "kg". The
             units are "relative" unless the survey's are known to be per area.
         """
-        raise NotImplementedError
+        return index(self._fitted, region_of(self._fitted.problem, grid, reading), statistic, by_stratum)
 
-    def centre_of_gravity(self, grid: Any = None) -> pd.DataFrame:
+    def centre_of_gravity(self, grid: Any = None, **reading: Any) -> pd.DataFrame:
         """The mean position of each species in each year, weighted by its abundance.
 
         Returns:
             The columns `year`, `species`, `coordinate`, `estimate`, `se`, `lower`, `upper`, `sampled` and `units`.
             `coordinate` is "x" or "y", in km, and also "longitude" or "latitude" where the survey has a projection.
+            In a region that crosses 180°, longitudes run from 0 to 360.
         """
-        raise NotImplementedError
+        return distribution.centre_of_gravity(self._fitted, region_of(self._fitted.problem, grid, reading))
 
-    def effective_area(self, grid: Any = None) -> pd.DataFrame:
+    def effective_area(self, grid: Any = None, **reading: Any) -> pd.DataFrame:
         """The area that would hold each species at the density that its average individual meets.
 
         Returns:
             The columns `year`, `species`, `estimate`, `se`, `lower`, `upper`, `sampled` and `units` ("km2").
         """
-        raise NotImplementedError
+        return distribution.effective_area(self._fitted, region_of(self._fitted.problem, grid, reading))
 
     def forecast(
         self,
@@ -75,18 +87,20 @@ class Quantities(Estimates):
         statistic: str = "mean",
         by_stratum: bool = False,
         draws: int = 1000,
+        **reading: Any,
     ) -> pd.DataFrame:
         """The index in each of the next `horizon` years, with state, process and parameter uncertainty.
 
-        `grid`, `statistic` and `by_stratum` are those of `index`.
+        `grid`, `statistic`, `by_stratum` and `reading` are those of `index`.
 
         Returns:
             The columns of `index` but for `plug_in`, with `sampled` false. `estimate` is the median of the simulated
             futures, and `lower` and `upper` are their quantiles.
         """
-        raise NotImplementedError
+        region = region_of(self._fitted.problem, grid, reading)
+        return forecast(self._fitted, region, horizon, seed, statistic, by_stratum, draws)
 
-    def stability(self, *, seed: int = 0, draws: int = 2000) -> Any:
+    def stability(self, *, seed: int = 0, draws: int = 2000) -> Stability:
         """Which combinations of species drift and which are regulated, and how stable the community is.
 
         Intervals come from draws of the parameters. Print the result, or take its parts.
@@ -107,7 +121,7 @@ class Quantities(Estimates):
             - `measures`: indexed by "reactivity" and "variance_share", with `estimate`, `lower`, `upper`.
             - `notes`: a tuple of sentences, which say what is undefined and why.
         """
-        raise NotImplementedError
+        return stability(self._fitted, seed, draws)
 
     def wald_tests(self) -> pd.DataFrame:
         """A test that each entry of B is zero.
@@ -116,7 +130,7 @@ class Quantities(Estimates):
             The columns `affected`, `cause`, `estimate`, `se`, `lower`, `upper`, `z` and `p_value`, for every ordered
             pair. An entry that the model fixes has `se` 0 and no test.
         """
-        raise NotImplementedError
+        return interactions.wald_tests(self._fitted)
 
     def process_correlations(self, *, seed: int = 0, draws: int = 2000) -> pd.DataFrame:
         """The correlations among the species' yearly shocks.
@@ -124,7 +138,7 @@ class Quantities(Estimates):
         Returns:
             The columns `species`, `other`, `estimate`, `lower` and `upper`, for every ordered pair.
         """
-        raise NotImplementedError
+        return interactions.process_correlations(self._fitted, seed, draws)
 
     def responses(self, horizon: int = 20, *, seed: int = 0, draws: int = 2000) -> pd.DataFrame:
         """How every species' log-density responds, year by year, to a single rise of 1 in that of one species.
@@ -132,4 +146,4 @@ class Quantities(Estimates):
         Returns:
             The columns `cause`, `affected`, `years_after` (0 to `horizon`), `estimate`, `lower` and `upper`.
         """
-        raise NotImplementedError
+        return interactions.responses(self._fitted, horizon, seed, draws)
