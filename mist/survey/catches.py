@@ -60,7 +60,11 @@ def is_wide(roles: Roles, wanted: list[str] | None) -> bool:
         return False
     if "catch" in roles.given or not any(is_named(column, *CATCH_KINDS) for column in roles.unused):
         return True
-    return wanted is not None and (len(wanted) > 1 or name_key(wanted[0]) in map(name_key, roles.unused))
+    if wanted is None:
+        return False
+    # A misspelt column must not become the name of a total in the table.
+    nearly_named = suggest(wanted[0], [column for column in roles.unused if not is_named(column)])
+    return len(wanted) > 1 or bool(nearly_named) or name_key(wanted[0]) in map(name_key, roles.unused)
 
 
 def long_catches(table: Table, roles: Roles, wanted: list[str] | None) -> Catches:
@@ -96,7 +100,7 @@ def single_catches(table: Table, roles: Roles, wanted: list[str] | None) -> Catc
     name = wanted[0] if wanted else table.name or "species"
     table.notes.say(
         f"There is no species column, so {roles.chosen['catch']!r} was taken as the catch of one species, {name!r}."
-        + ("" if wanted else " species=['…'] gives it another name.")
+        + ("" if wanted else " species=[…] renames it, or names the columns that hold species.")
     )
     return Catches((name,), np.arange(len(table)), np.zeros(len(table), dtype=int), _catch_column(table, roles))
 

@@ -86,6 +86,7 @@ def _asked_for(year: np.ndarray, years: Any) -> np.ndarray:
     if isinstance(years, range | set | frozenset):
         return np.isin(year, list(years))
     given = list(years) if pd.api.types.is_list_like(years) else [years]
+    given = [int(value) if isinstance(value, float) and value.is_integer() else value for value in given]
     if len(given) != 2:
         return np.isin(year, [whole_number(value, "Each of years=(first, last)") for value in given])
     first, last = (

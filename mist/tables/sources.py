@@ -53,6 +53,8 @@ def load_table(
         name, content = _content(source)
         title = name.split(".")[0]
         kind = format_of(content)
+        if table is not None and kind in ("text", "parquet"):
+            raise InputError(f"table= chooses a sheet or an R object, but {name} is a single table. Leave it out.")
         if kind == "text":
             content = to_utf8(content, name, encoding, notes)
             cells, separator = read_delimited(content, name, recognise, notes)

@@ -55,6 +55,8 @@ def test_a_wide_table_gives_the_same_survey(tows):
     assert_frame_equal(read_survey(widened(tows).assign(total_catch=1), species=["cod", "hake"]).samples, expected)
     with pytest.raises(InputError, match="Did you mean 'hake'"):
         read_survey(widened(tows), species=["cod", "hale"])
+    with pytest.raises(InputError, match="Did you mean 'hake'"):
+        read_survey(widened(tows).assign(total_catch=1), species="hale")
     assert "'turbidity' is never 0" in said(read_survey(widened(tows).assign(turbidity=3.5)))
 
 
@@ -142,7 +144,7 @@ def test_a_table_without_species_is_of_one_species_unless_it_is_plainly_long(tow
 
 def test_choosing_species_years_and_rows(tows):
     tows["gear"] = np.where(tows["tow"] % 2, "GOV", "TVL")
-    survey = read_survey(tows, species=["hake", "cod"], years=(2002, 2010), where={"Gear": "gov"}, units="kg/ha")
+    survey = read_survey(tows, species=["hake", "cod"], years=(2002.0, 2010), where={"Gear": "gov"}, units="kg/ha")
     assert (survey.species, survey.sampled_years, survey.units) == (("hake", "cod"), (2002, 2004), "kg/ha")
     assert survey.samples["catch"].sum() == pytest.approx(tows.query("year > 2001 and gear == 'GOV'")["catch"].sum())
     assert read_survey(tows, where={"year": ["2001", 2004.0]}).sampled_years == (2001, 2004)

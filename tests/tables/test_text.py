@@ -170,6 +170,7 @@ def test_wrong_arguments_are_refused(tmp_path):
         (42, {}, "path of a file"),
         (tmp_path / "tows.csv", {"encoding": "klingon"}, "not a known encoding"),
         (tmp_path / "tows.csv", {"encoding": "ascii"}, "not ascii text"),
+        (tmp_path / "tows.csv", {"table": "autumn"}, "single table"),
         (tmp_path / "tows.csv", {"decimal": ";"}, "decimal must be"),
     ]:
         with pytest.raises(InputError, match=message):
