@@ -1,7 +1,6 @@
 """Text in whatever encoding it was saved."""
 
 import codecs
-import itertools
 import re
 
 from mist.base.errors import InputError
@@ -55,7 +54,7 @@ def _unicode_form(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, name: str, notes: Notes) -> str:
     """A code page is a guess, so show the words that depend on it."""
-    sample = b"\n".join(itertools.islice(filter(_is_not_utf8, content.splitlines()), _SAMPLE_LINES))
+    sample = b"\n".join([line for line in content.splitlines() if _is_not_utf8(line)][:_SAMPLE_LINES])
     page = _likely_code_page(sample)
     try:
         text = _decode(content, page)
