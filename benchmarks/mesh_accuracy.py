@@ -31,7 +31,7 @@ def worst_errors(mesh: Mesh, spacings: float = 1) -> tuple[float, float]:
     return worst.diagonal().max(), np.triu(worst, 1).max()
 
 
-def measure(path: Path, knots: int) -> dict[str, object]:
+def measure(path: Path, knots: int, spacings: float) -> dict[str, object]:
     commonest = pd.read_csv(path, usecols=["species"])["species"].mode()[0]
     survey = mist.read_survey(path, species=[commonest])
     start = time.process_time()
@@ -39,7 +39,7 @@ def measure(path: Path, knots: int) -> dict[str, object]:
     built = time.process_time()
     nodes = len(mesh._spectrum[0])
     seconds = {"make_mesh (s)": built - start, "spectrum (s)": time.process_time() - built}
-    errors = dict(zip(("variance error", "covariance error"), worst_errors(mesh), strict=True))
+    errors = dict(zip(("variance error", "covariance error"), worst_errors(mesh, spacings), strict=True))
     return {"survey": path.name.split(".")[0], "nodes": nodes, "spacing (km)": mesh._spacing} | errors | seconds
 
 
@@ -50,7 +50,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("--pattern", default="*.csv.gz")
     parser.add_argument("--knots", type=int, default=100)
+    parser.add_argument("--spacings", type=float, default=1, help="the shortest range, in knot spacings")
     arguments = parser.parse_args()
     if not (paths := sorted(arguments.surveys.glob(arguments.pattern))):
         parser.error(f"{arguments.surveys} holds no {arguments.pattern}")
-    print(pd.DataFrame(measure(path, arguments.knots) for path in paths).round(3).to_string(index=False))
+    rows = [measure(path, arguments.knots, arguments.spacings) for path in paths]
+    print(pd.DataFrame(rows).round(3).to_string(index=False))

@@ -1,6 +1,6 @@
 # Time the TMB template on a reference case, and write what was measured as JSON.
 #
-#     Rscript driver.R CASE_FOLDER BUILD_FOLDER quick|full OUTPUT.json
+#     Rscript driver.R CASE_FOLDER BUILD_FOLDER CppAD|TMBad quick|full OUTPUT.json
 
 suppressPackageStartupMessages({
   library(Matrix)
@@ -22,32 +22,25 @@ timed <- function(work) {
 }
 
 # Compile and load the template. A build of the same source is reused, with the seconds that it took.
-load_template <- function(folder) {
+load_template <- function(folder, framework) {
   dir.create(folder, showWarnings = FALSE, recursive = TRUE)
   before <- setwd(folder)
   on.exit(setwd(before))
   template <- file.path(here, paste0(MODEL, ".cpp"))
-  recipe <- paste(tools::md5sum(template), FLAGS, packageVersion("TMB"), R.version.string)
+  recipe <- paste(tools::md5sum(template), FLAGS, framework, packageVersion("TMB"), R.version.string)
   reused <- file.exists(dynlib(MODEL)) && file.exists("build.json") && fromJSON("build.json")$recipe == recipe
   if (!reused) {
     file.copy(template, ".", overwrite = TRUE, copy.mode = FALSE)
-    build <- timed(compile(basename(template), FLAGS, framework = "TMBad", safebounds = FALSE, openmp = FALSE))
+    build <- timed(compile(basename(template), FLAGS, framework = framework, safebounds = FALSE, openmp = FALSE))
     write_json(list(recipe = recipe, seconds = build$seconds), "build.json", auto_unbox = TRUE)
   }
   dyn.load(dynlib(MODEL))
   list(compile_seconds = fromJSON("build.json")$seconds, build_reused = reused)
 }
 
-# Give TMB a supernodal factor in METIS's nested-dissection order, and return the name of the order in use.
-# `runSymbolicAnalysis` does this where TMB was built with METIS; Debian's was not, so METIS's own program stands in.
-order_unknowns <- function(objective) {
-  capture.output(runSymbolicAnalysis(objective))
-  if (!is.null(objective$env$L.created.by.newton)) return("METIS")
-  if (!nzchar(Sys.which("ndmetis"))) return("AMD")
-
-  pattern <- objective$env$spHess(random = TRUE)
-  pattern@x <- rep(1e-9, length(pattern@x))
-  diag(pattern) <- 1
+# A supernodal factor in METIS's nested-dissection order. `runSymbolicAnalysis` gives one only where TMB was built
+# with METIS, which Debian's was not, so METIS's own program finds the order.
+metis_factor <- function(pattern) {
   links <- summary(as(pattern, "generalMatrix"))
   links <- links[links$i != links$j, ]
   graph <- tempfile()
@@ -59,8 +52,19 @@ order_unknowns <- function(objective) {
   factor <- Cholesky(forceSymmetric(pattern[permutation, permutation]), perm = FALSE, super = TRUE)
   factor@perm <- permutation - 1L
   factor@type[1] <- 1L # CHOLMOD's code for an order that the caller gave
-  objective$env$L.created.by.newton <- factor
-  "METIS"
+  factor
+}
+
+# Give TMB the order of the unknowns whose factorisation takes the fewest operations, and return its name.
+order_unknowns <- function(objective) {
+  pattern <- objective$env$spHess(random = TRUE)
+  pattern@x <- rep(1e-9, length(pattern@x))
+  diag(pattern) <- 1
+  factors <- list(AMD = Cholesky(pattern, super = TRUE))
+  if (nzchar(Sys.which("ndmetis"))) factors$METIS <- metis_factor(pattern)
+  cheapest <- names(which.min(sapply(factors, function(factor) sum(as.numeric(factor@colcount)^2))))
+  objective$env$L.created.by.newton <- factors[[cheapest]]
+  cheapest
 }
 
 make_objective <- function(case) {
@@ -109,10 +113,10 @@ time_fit <- function(objective, n_species) {
   )
 }
 
-main <- function(case_folder, build_folder, mode, output) {
+main <- function(case_folder, build_folder, framework, mode, output) {
   stopifnot(mode %in% c("quick", "full"))
   case <- read_case(case_folder)
-  build <- load_template(build_folder)
+  build <- load_template(build_folder, framework)
   taping <- timed(make_objective(case))
   result <- c(
     list(tmb = format(packageVersion("TMB")), blas = extSoftVersion()[["BLAS"]], ordering = taping$value$ordering),

@@ -23,7 +23,12 @@ class PeerUnavailableError(RuntimeError):
 
 
 def run_peer(
-    case: Path, *, full: bool = False, build_folder: Path | None = None, threads: int | None = None
+    case: Path,
+    *,
+    full: bool = False,
+    build_folder: Path | None = None,
+    threads: int | None = None,
+    framework: str = "CppAD",
 ) -> dict[str, Any]:
     """Time TMB on a reference case. `README.md` beside this file lists the result's keys.
 
@@ -32,16 +37,17 @@ def run_peer(
         full: also fit the full-rank model from a cold start, with standard errors.
         build_folder: where the compiled template is kept; by default in mist's cache folder.
         threads: for the BLAS under TMB's sparse Cholesky factorisation; by default every core.
+        framework: TMB's automatic differentiation, "CppAD" or "TMBad".
     """
     if not (case / "expected.json").is_file():
         raise FileNotFoundError(f"{case} is not a reference case: it has no expected.json.")
     rscript = _rscript()
-    build, mode = build_folder or cache_folder("tmb"), "full" if full else "quick"
+    build, mode = build_folder or cache_folder("tmb") / framework, "full" if full else "quick"
     # CHOLMOD's own OpenMP loops would only fight the BLAS's threads for the cores.
     cores = {"OPENBLAS_NUM_THREADS": str(threads or os.cpu_count()), "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch) / "result.json"
-        command: list[str | Path] = [rscript, _DRIVER, case.resolve(), build.resolve(), mode, output]
+        command: list[str | Path] = [rscript, _DRIVER, case.resolve(), build.resolve(), framework, mode, output]
         run = subprocess.run(command, env=os.environ | cores, capture_output=True, text=True, check=False)
         if run.returncode:
             raise RuntimeError(f"The TMB driver failed on {case}:\n{run.stdout[-2000:]}{run.stderr[-4000:]}")
@@ -64,6 +70,7 @@ def main() -> None:
     parser.add_argument("--full", action="store_true", help="also fit the full-rank model, with standard errors")
     parser.add_argument("--build-folder", type=Path)
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--framework", choices=["CppAD", "TMBad"], default="CppAD")
     try:
         print(json.dumps(run_peer(**vars(parser.parse_args())), indent=1))
     except (PeerUnavailableError, FileNotFoundError) as error:

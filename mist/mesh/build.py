@@ -57,7 +57,7 @@ def _given_knots(points: np.ndarray, given: ArrayLike) -> np.ndarray:
         raise InputError(f"Knots {first_few(twins)} lie within {least:.2g} km of another knot. Keep one of each pair.")
     if _far_from(points, knots) or _far_from(knots, points):
         raise InputError(
-            f"The knots do not lie over the survey. {describe_mismatch(knots, points, 'The knots', 'the samples')}"
+            f"The knots do not lie over the survey. {describe_mismatch(knots, points, 'the knots', 'the samples')}"
         )
     return knots
 

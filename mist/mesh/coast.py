@@ -24,9 +24,7 @@ def land_within(projection: Projection, bounds: Bounds) -> BaseGeometry:
     for window in _windows(projection, bounds):
         overlaps = (extents[:, :2] <= window[2:]).all(axis=1) & (extents[:, 2:] >= window[:2]).all(axis=1)
         for shore in np.flatnonzero(overlaps):
-            outline = shapely.Polygon(outlines[shore])
-            # A few outlines cross themselves, and clipping would turn them inside out.
-            pieces.append(shapely.clip_by_rect(outline if outline.is_valid else outline.buffer(0), *window))
+            pieces.append(shapely.clip_by_rect(shapely.Polygon(outlines[shore]), *window))
             levels.append(level[shore])
     # The window's straight edges are curves on the map.
     degrees = shapely.segmentize(np.array(pieces, dtype=object), _MARGIN_DEGREES / 2)

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
-from mist.mesh.checks import MAX_NODES
+from mist.base.messages import warn
 from mist.mesh.lattice import Lattice
 
 # The boundary reflects the field, which adds about the correlation at twice the buffer's width to the variance.
 _BUFFER = 1.25  # In diameters of the set of knots.
 _BOUNDARY_NODES = 16
+_BUFFER_CLEARANCE = 1.5  # In knot spacings: nodes further than this from every knot belong to the buffer.
 
 # The variance at a knot is only as good as the triangles that touch it, so each knot gets a ring of nodes.
 # Of the rings tried, five nodes at this share of the way to the next knot erred least for their number.
@@ -18,7 +20,8 @@ _RING_RADIUS = 0.3
 
 # (Nodes in a ring, smallest angle in degrees), finest first: a mesh takes the first that keeps it to a moderate size.
 _REFINEMENTS = ((5, 28), (5, 21), (3, 21), (0, 25), (0, 12))
-_MODERATE_NODES = 5_000
+_MODERATE_NODES = 6_000
+_MOST_ADDED = 200_000
 
 
 def triangulate(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,11 +32,22 @@ def triangulate(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     radius = np.hypot(*(steps - centre).T).max() or 1 / lattice.step
     boundary = _rings(centre, np.array([radius * (1 + 2 * _BUFFER)]), _BOUNDARY_NODES)
     to_next_knot = np.minimum(KDTree(steps).query(steps, k=2)[0][:, 1], 2 * radius)
+    buffer = np.empty((0, 2))
     for ring_nodes, angle in _REFINEMENTS:
-        inner = np.vstack([steps, _rings(steps, _RING_RADIUS * to_next_knot, ring_nodes)])
+        inner = np.vstack([steps, _rings(steps, _RING_RADIUS * to_next_knot, ring_nodes), buffer])
         nodes, triangles = _refined_delaunay(inner, boundary, angle)
         if len(nodes) <= _MODERATE_NODES:
             break
+        if not len(buffer):
+            # Long ranges need a buffer that coarsens gently, so coarser meshes keep that of the finest.
+            added = nodes[len(inner) + len(boundary) :]
+            apart = KDTree(steps).query(added)[0] > _BUFFER_CLEARANCE * np.quantile(to_next_knot, 0.9)
+            buffer = added[apart & shapely.contains_xy(shapely.Polygon(boundary).buffer(-1), *added.T)]
+    if not ring_nodes:
+        warn(
+            f"With {len(knots):,} knots the mesh cannot be refined around each, so the spatial variance may be off by "
+            "20% or more. Up to about 1,000 knots avoid that."
+        )
     return np.vstack([knots, lattice.to_km(nodes[len(knots) :])]), triangles
 
 
@@ -55,7 +69,7 @@ def _refined_delaunay(inner: np.ndarray, boundary: np.ndarray, angle: float) -> 
     corners = len(inner) + np.arange(len(boundary), dtype=np.uintc)
     triangulation.insert_edges(np.column_stack([corners, np.roll(corners, -1)]))
     outside = triangulation.collect_outer_triangles()
-    triangulation.refine_triangles(MAX_NODES, cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(angle), outside)
+    triangulation.refine_triangles(_MOST_ADDED, cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(angle), outside)
     triangulation.finalize_triangulation(outside)
     vertices = triangulation.vertices_array()
     return np.column_stack([vertices["x"], vertices["y"]]), triangulation.triangles_array()["vertices"].astype(int)

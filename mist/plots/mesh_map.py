@@ -27,10 +27,9 @@ def plot_mesh(mesh: Mesh, survey: Survey) -> Figure:
     for axes, line_width in ((near, 0.35), (whole, 0.2)):
         axes.triplot(*mesh.nodes.T, mesh.triangles, color=_TRIANGLES, linewidth=line_width)
 
-    few = len(sites) < 500
-    near.scatter(*sites.T, s=12 if few else 2, color=_TOWS, linewidths=0, zorder=4 if few else 2, label="Sampled sites")
-    knot_size = np.clip(2500 / mesh.n_knots, 5, 45)
-    near.scatter(*mesh.knots.T, s=knot_size, color=_KNOTS, edgecolors="white", linewidths=0.4, zorder=3, label="Knots")
+    site_size, knot_size = np.clip(3000 / len(sites), 1.5, 12), np.clip(3500 / mesh.n_knots, 6, 60)
+    near.scatter(*sites.T, s=site_size, color=_TOWS, linewidths=0, zorder=2, label="Sampled sites")
+    near.scatter(*mesh.knots.T, s=knot_size, facecolors="none", edgecolors=_KNOTS, zorder=3, label="Knots")
     BaseMap(frame, width).draw(near)
 
     whole.plot(*shapely.box(*frame.bounds).exterior.xy, color=_KNOTS, linewidth=0.9)

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from mist.base.errors import InputError
@@ -144,6 +144,7 @@ def _colour_bar(figure: Figure, scale: ScalarMappable, label: str, *, below: boo
     axes.tick_params(labelsize=9)
     if isinstance(scale.norm, LogNorm):
         low, high = scale.get_clim()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+        decades = LogLocator(subs=(1,) if high > 1000 * low else (1, 2, 5))
+        axes.xaxis.set_major_locator(decades if high > 10 * low else MaxNLocator(5))
         axes.xaxis.set_major_formatter("{x:,.7g}")
         axes.xaxis.set_minor_formatter(NullFormatter())

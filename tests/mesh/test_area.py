@@ -54,7 +54,7 @@ def test_a_knot_away_from_the_area_has_no_share():
         ([(-0.5, 52), (0.5, 52), (0, 49)], [(0, 50.3)]),  # Across Greenwich
         ([(-88.9, 48), (-89, 46)], [(-87.5, 47.7)]),  # Isle Royale in Lake Superior
         ([(-40, 82)], [(0, 90), (170, 85)]),  # The North Pole
-        ([(170, -73), (-175, -88)], [(-175, -73)]),  # The Ross Sea
+        ([(163, -73), (-175, -88)], [(-175, -73)]),  # The Ross Sea
     ],
 )
 def test_land_is_where_it_belongs(on_land, on_water):

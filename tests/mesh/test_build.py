@@ -96,13 +96,26 @@ def test_awkward_layouts_give_well_shaped_triangles(seed):
     assert np.degrees(np.arccos((b**2 + c**2 - a**2) / (2 * b * c))).min() > 20
 
 
-@pytest.mark.parametrize("count", [500, 2000])
-def test_many_knots_keep_the_mesh_moderate(count):
-    mesh = mesh_over(scattered(6000), count)
-    assert mesh.n_knots == count
-    assert len(mesh.nodes) <= 5000
+@pytest.mark.filterwarnings("error")
+def test_a_thousand_knots_keep_the_mesh_moderate():
+    mesh = mesh_over(scattered(6000), 1000)
+    assert mesh.n_knots == 1000
+    assert len(mesh.nodes) <= 6000
 
 
+def test_a_mesh_too_large_to_refine_says_so():
+    with pytest.warns(UserWarning, match="2,000 knots .* variance"):
+        assert len(mesh_over(scattered(6000), 2000).nodes) <= 6000
+
+
+def test_coarser_meshes_keep_their_accuracy_at_long_ranges(monkeypatch):
+    monkeypatch.setattr("mist.mesh.triangulation._MODERATE_NODES", 420)
+    mesh = mesh_over(scattered(1000), 50)
+    assert len(mesh.nodes) <= 420
+    assert max(worst_errors(mesh, spacings=5)) < 0.07
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SURVEYS)
 def test_the_shipped_meshes_are_current(name):
     shipped = read_mesh(Path(__file__).parents[2] / "meshes" / name)
