@@ -1,0 +1,92 @@
+"""What the charts share: colours, names that fit, and a grid of small panels."""
+
+from collections.abc import Iterable, Sequence
+from math import ceil
+from textwrap import fill
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mist.base.errors import InputError, suggest
+from mist.base.text import figure_label
+from mist.plots.basemap import DPI
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE = "#0072b2", "#d55e00"
+GREY, PALE = "#595959", "#dcdcdc"
+DIVERGING = "RdBu_r"
+Z_95 = 1.959963984540054
+
+_NOTE_LINE_INCHES = 0.16
+_NARROWEST = 5.0
+
+
+def wrapped(name: object, width: int) -> str:
+    """A name in lines of at most `width` characters, safe to draw."""
+    return figure_label(fill(str(name), width))
+
+
+def chosen_species(species: str | Iterable[str] | None, known: Sequence[str]) -> list[str]:
+    """The species asked for by one name or several; all of them by default."""
+    if species is None:
+        return list(known)
+    asked = list(species) if isinstance(species, Iterable) and not isinstance(species, str) else [species]
+    for name in asked:
+        if name not in known:
+            raise InputError(f"There is no species {name!r} among {list(known)}.{suggest(name, known)}")
+    if not asked:
+        raise InputError(f"species is empty. Name some of {list(known)}, or leave it out to have all.")
+    return list(dict.fromkeys(asked))
+
+
+def new_figure(width: float, height: float, note: str = "") -> Figure:
+    """A figure with room for a chart of that many inches, above a note on how to read it."""
+    width = max(width, _NARROWEST)
+    note = fill(note, int(15.5 * width))
+    foot = _NOTE_LINE_INCHES * len(note.splitlines()) + 0.1 * bool(note)
+    figure = Figure(figsize=(width, height + foot), dpi=DPI)
+    share = foot / (height + foot)
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    figure.text(0.5, 0.06 / (height + foot), figure_label(note), ha="center", va="bottom", fontsize=8, color=GREY)
+    return figure
+
+
+def grid_shape(count: int, most_columns: int) -> tuple[int, int]:
+    """The rows and columns that hold some panels with few gaps."""
+    rows = ceil(count / most_columns)
+    return rows, ceil(count / rows)
+
+
+def add_panels(figure: Figure, count: int, shape: tuple[int, int]) -> list[Axes]:
+    """The first `count` panels of a grid."""
+    grid = figure.add_gridspec(*shape)
+    return [tidied(figure.add_subplot(grid[np.unravel_index(panel, shape)])) for panel in range(count)]
+
+
+def tidied(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set(color=GREY, linewidth=0.7)
+    axes.tick_params(labelsize=8, length=3, color=GREY)
+    return axes
+
+
+def name_inches(names: Iterable[str], width: int) -> float:
+    """The room that the longest name takes beside an axis, when wrapped at `width` characters."""
+    return 0.068 * min(max(map(len, names)), width)
+
+
+def label_years(axes: Axes, first: int, last: int, most: int) -> None:
+    """Span the years, with ticks on whole ones."""
+    margin = max(0.02 * (last - first), 0.5)
+    axes.set_xlim(first - margin, last + margin)
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+
+
+def stamped(figure: Figure, warning: str) -> Figure:
+    """The figure, with a warning written faintly across it."""
+    size = 6 * figure.get_figwidth()
+    figure.text(0.5, 0.5, warning, ha="center", va="center", rotation=20, size=size, color=ORANGE, alpha=0.3)
+    return figure
