@@ -16,6 +16,8 @@ from mist.model.options import check_choice
 _STEP = 1e-4  # standard errors
 # The correction is the first term of a series, and past this factor the rest of it matters.
 _MOST_TRUSTED_CORRECTION = 2.0
+# A gap between expected and actual catches is told when it is both this large a factor and this far beyond chance.
+_LEAST_GAP, _LEAST_GAP_IN_ERRORS = 1.2, 4.0
 _STATISTICS = {
     "mean": "The index is area × the expected catch per unit effort.",
     "median": "The index is area × density, exp(x), which for weights is less than the expected catch.",
@@ -39,7 +41,29 @@ def describe_index(fitted: Fitted, region: Region, statistic: str) -> tuple[str,
     """The index's units, and sentences that say what it is."""
     units = units_of_total(fitted.problem.survey.units)[0]
     relative = "It is relative, since the survey's units are not known to be per area: see read_survey(units=…)."
-    return units, [_STATISTICS[statistic], *[relative] * (units == RELATIVE), *region.notes]
+    doubts = _doubt_level(fitted) if statistic == "mean" else []
+    return units, [_STATISTICS[statistic], *[relative] * (units == RELATIVE), *region.notes, *doubts]
+
+
+def _doubt_level(fitted: Fitted) -> list[str]:
+    """The mean rests on the family's right tail, so compare it with what the tows caught."""
+    problem = fitted.problem
+    catch, effort = problem.survey.samples[["catch", "effort"]].to_numpy(float).T
+    species, to_mean = problem.indices[1], log_factor(fitted, fitted.estimate.theta[None], "mean")[0]
+    to_mean -= log_factor(fitted, fitted.estimate.theta[None], "median")[0]
+    expected = effort * np.exp(fitted.estimate.log_density[problem.indices] + to_mean[species])
+    total, caught, squares = (np.bincount(species, values) for values in (expected, catch, (expected - catch) ** 2))
+    is_large = np.maximum(total, caught) > _LEAST_GAP * np.minimum(total, caught)
+    is_off = is_large & (np.abs(total - caught) > _LEAST_GAP_IN_ERRORS * np.sqrt(squares)) & (caught > 0)
+    if not is_off.any():
+        return []
+    ratios = ", ".join(f"{total[p] / caught[p]:.2g} for {problem.species[p]!r}" for p in np.flatnonzero(is_off))
+    note = (
+        f"At the tows, the model's mean catch ÷ the actual catch is {ratios}. The index's level is off by about as "
+        "much, which its intervals do not allow for: use it for its trend, not as an absolute abundance."
+    )
+    warn(note)
+    return [note]
 
 
 def is_sampled(fitted: Fitted) -> np.ndarray:

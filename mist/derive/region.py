@@ -17,7 +17,8 @@ from mist.survey.headings import KM2_PER_UNIT, detail
 
 RELATIVE = "relative"
 _READING_OPTIONS = ("columns", "table", "encoding", "decimal")
-_FAR = 1.5  # times as far from a knot as any tow is, or as the next knot
+# A cell outside the surveyed area is far at this many times any tow's distance from its knot, or the knots' spacing.
+_FAR = 1.5
 _MOST_AREA_FAR = 0.02
 
 
@@ -76,11 +77,13 @@ def region_of(problem: Problem, grid: Any, reading: Mapping[str, Any]) -> Region
     check_on_mesh(points, mesh, "grid's cells")
     knot, distance = mesh._nearest_knot(points)
     notes = [f"The region is a grid of {len(cells):,} cells, {area.sum():,.0f} km²."]
-    reach = _FAR * max(mesh._nearest_knot(tows)[1].max(), mesh._spacing)
-    if (share := area[distance > reach].sum() / area.sum()) > _MOST_AREA_FAR:
+    far = distance > _FAR * max(mesh._nearest_knot(tows)[1].max(), mesh._spacing)
+    if area[far].sum() > _MOST_AREA_FAR * area.sum():
+        far[far] = ~shapely.contains_xy(surveyed_area(tows, survey.projection), *points[far].T)
+    if (share := area[far].sum() / area.sum()) > _MOST_AREA_FAR:
         notes.append(
-            f"{share:.0%} of the grid's area lies beyond the survey, {reach:,.0f} to {distance.max():,.0f} km from a "
-            "knot. It takes that knot's density, and the standard errors do not allow for the distance."
+            f"{share:.0%} of the grid's area lies beyond the survey, up to {distance[far].max():,.0f} km from a knot. "
+            "It takes that knot's density, and the standard errors do not allow for the distance."
         )
         warn(f"{notes[-1]} Trim the grid to the surveyed area.")
     return Region(cells.assign(knot=knot), mesh.n_knots, tuple(notes))
