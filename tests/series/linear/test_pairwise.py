@@ -94,7 +94,8 @@ def test_bad_options_are_explained(options, message):
 def test_sizes_under_a_true_null():
     runs = 300
     limit = 0.05 + 3 * np.sqrt(0.05 * 0.95 / runs)
-    assert pairwise_size(0.0, runs).between(0.01, limit).all()
+    # The bootstrap promises its level at a given order; the example measures what choosing one by BIC adds.
+    assert pairwise_size(0.0, runs, lags=1).between(0.01, limit).all()
     walks = pairwise_size(1.0, runs, methods=["SLR", "ICR"], effects="bottom-up")
     assert walks["ICR", "bottom-up"] < limit
     assert walks["SLR", "bottom-up"] > 0.4
