@@ -3,9 +3,14 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
+from typing import TypeAlias
+
+import pandas as pd
 
 from mist.base.errors import InputError
 from mist.series._input import quoted
+
+Start: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
 def real_number(value: object, name: str, *, zero: bool = False, most: float = math.inf) -> float:
@@ -27,7 +32,7 @@ def check_parameter_names(given: Collection[str], wanted: Sequence[str], model: 
 
 def starting_state(start: object, names: Sequence[str], *, zero: bool) -> list[float]:
     """Abundances given by name, in the order of `names`."""
-    given = dict(start.items()) if isinstance(start, Mapping) or hasattr(start, "items") else {}
+    given = dict(start.items()) if isinstance(start, Mapping | pd.Series) else {}
     if set(given) != set(names):
         raise InputError(f"start must give an abundance for each of {quoted(names)}, as a dictionary, not {start!r}.")
     return [real_number(given[name], f"start[{name!r}]", zero=zero) for name in names]

@@ -100,7 +100,7 @@ def test_the_robust_loss_shrugs_off_an_outlier():
 
 def test_units_change_only_the_units():
     series = observed("prey_dependent", 0.1)
-    rescaled = (series * [1e4, 1e-2]).set_axis(series.index * 24)
+    rescaled = (series * [1e4, 1e-2]).set_axis(24 * series.index)
     first, second = (fit(data, "prey_dependent", error="process") for data in (series, rescaled))
     assert_allclose(second.parameters / first.parameters, [1 / 24, 1e4, 100 / 24, 24e-6, 1e-6, 1 / 24], rtol=1e-2)
 
@@ -115,7 +115,7 @@ def test_a_binding_limit_on_efficiency_is_reported():
 
 def test_the_bootstrap_matches_least_squares_theory():
     result = fit(observed("prey_dependent", 0.05), "prey_dependent", cv=0.05)
-    bootstrap = result.bootstrap(64)
+    bootstrap = result.bootstrap(70)
     # Fitting 8 parameters to 36 values removes 8/36 of the squares, and the optimism is twice that.
     assert bootstrap.expected_chi_square == pytest.approx(result.chi_square * 28 / 36, rel=0.12)
     assert bootstrap.prediction_error == pytest.approx(result.chi_square * (1 + 16 / 36) / 18, rel=0.12)
@@ -129,7 +129,7 @@ def test_the_bootstrap_matches_least_squares_theory():
     linearised = estimate * np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T)) * result.residuals.to_numpy().var())
     assert_allclose(bootstrap.table["se"], linearised.iloc[:6], rtol=0.3)
     with ThreadPoolExecutor(2) as pool:
-        assert_frame_equal(pickle.loads(pickle.dumps(result)).bootstrap(64, executor=pool).draws, bootstrap.draws)
+        assert_frame_equal(pickle.loads(pickle.dumps(result)).bootstrap(70, executor=pool).draws, bootstrap.draws)
     bootstrap.plot().savefig(io.BytesIO())
 
 
@@ -161,7 +161,7 @@ def test_one_significant_dissent_makes_the_verdict_ambiguous(comparison):
 
 
 def test_data_that_neither_model_fits_are_ambiguous():
-    noise = pd.DataFrame(np.random.default_rng(0).lognormal(0, 3, (12, 2)), columns=list(ROLES))
+    noise = pd.DataFrame(np.random.default_rng(0).lognormal(0, 3, (12, 2)), columns=list(ROLES)).rename_axis("day")
     result = compare_predation(noise, **ROLES, error="process", starts=2, draws=0)
     assert result.verdict == "ambiguous" and not result.table["significant"].any()
 
@@ -178,10 +178,19 @@ def test_zeros_and_missing_values_are_never_passed_over():
         read_samples(series.replace(0, np.nan), "prey", "predator", None, None, None)
 
 
+def test_a_time_column_that_is_not_recognised_is_not_ignored_in_silence():
+    table = observed("prey_dependent").rename_axis("hours").reset_index()
+    with pytest.warns(UserWarning, match="No column of times"):
+        read_samples(table, "prey", "predator", None, None, None)
+    assert_allclose(read_samples(table, "prey", "predator", "hours", None, None).frame.index, TIMES)
+
+
 def test_the_horizon_is_the_first_lag_with_autocorrelation_under_a_half():
     # Periods of 14 and 20 samples: cos(2π·lag/20) first falls under 0.5 at lag 4.
     series = pd.DataFrame({"prey": np.sin(np.arange(280) * np.pi / 7), "predator": np.sin(np.arange(280) * np.pi / 10)})
-    assert read_samples(np.exp(series), "prey", "predator", None, None, None).choose_horizon(None) == 4
+    assert (
+        read_samples(np.exp(series).rename_axis("day"), "prey", "predator", None, None, None).choose_horizon(None) == 4
+    )
 
 
 @pytest.mark.parametrize(

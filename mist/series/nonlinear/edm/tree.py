@@ -71,7 +71,7 @@ class SpeciesTree(Result):
             if len(nodes) < 2 * len(order) - 1:
                 colour = ORANGE if support >= _WELL_SUPPORTED else GREY
                 style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": 7, "color": colour}
-                axes.annotate(f"{100 * support:.0f}", nodes[-1], (-2, 2), **style)
+                axes.annotate(str(int(100 * support)), nodes[-1], (-2, 2), **style)
         axes.set_yticks(range(len(order)), [figure_label(self.species[leaf]) for leaf in order], fontsize=8)
         axes.yaxis.tick_right()
         axes.spines["left"].set_visible(False)

@@ -6,7 +6,6 @@ import numpy as np
 
 from mist.series.nonlinear.predation.losses import Problem
 
-_RELATIVE_GAIN = 1e-6
 _NEGLIGIBLE_LOSS = 1e-6
 _LONGEST_STEP = 1.5
 
@@ -31,8 +30,8 @@ class Descent(NamedTuple):
         return Descent(*(field[order] for field in self))
 
 
-def descend(problem: Problem, points: np.ndarray, box: Box, iterations: int) -> Descent:
-    """Improve each point until a step gains, and is expected to gain, under a millionth of the loss."""
+def descend(problem: Problem, points: np.ndarray, box: Box, iterations: int, tolerance: float = 1e-4) -> Descent:
+    """Improve each point until a step gains, and is expected to gain, under `tolerance` times the loss."""
     points = box.clip(points)
     value, gradient, curvature = problem.evaluate(points)
     damping = np.maximum(1e-3 * np.einsum("bkk->b", curvature * (box.lower < box.upper)), 1e-6)
@@ -47,7 +46,7 @@ def descend(problem: Problem, points: np.ndarray, box: Box, iterations: int) -> 
         expected = -np.einsum("bk,bk->b", gradient[live] + np.einsum("bkl,bl->bk", curvature[live], step) / 2, step)
         gain = value[live] - trial.value
         # Heavy damping also makes gains small, so they must stay small for several steps as it is eased.
-        small = np.maximum(np.abs(expected), gain) < _RELATIVE_GAIN * (np.abs(value[live]) + _NEGLIGIBLE_LOSS)
+        small = np.maximum(np.abs(expected), gain) < tolerance * (np.abs(value[live]) + _NEGLIGIBLE_LOSS)
         calm[live] = np.where(small, calm[live] + 1, 0)
         converged[live] = calm[live] >= 3
         damping[live] *= np.select([gain <= 0, gain > 0.7 * expected, gain < 0.2 * expected], [5, 0.2, 1.5], 0.7)

@@ -12,7 +12,7 @@ import numpy as np
 
 # Positions in a vector of coefficients. The first six are logarithms. A fit appends the log starting state.
 R, K, A, H, E, MU, M, Q, PREY, PREDATOR = range(10)
-N_COEFFICIENTS = PREY
+LARGEST_EXPONENT = 2.0
 
 MEANINGS = {
     "r": "prey growth rate",

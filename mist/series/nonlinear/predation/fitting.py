@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 ERRORS = ("observation", "process")
 PRUDENT_CV = 0.5
+# Enough that the few slow refits share the solver's lanes with one another.
+_DRAWS_IN_A_TASK = 4 * LANES
 
 
 def log_variance(cv: float) -> float:
@@ -109,7 +111,7 @@ class PredatorPreyFit(Result):
         """Refit to series rebuilt from resampled residuals, for the parameters' spread and the prediction error."""
         generator = np.random.default_rng(whole_number(seed, "seed"))
         logs = resample(self._problem, self._point, whole_number(draws, "draws", 2), generator)
-        tasks = [logs[first : first + LANES] for first in range(0, draws, LANES)]
+        tasks = [logs[first : first + _DRAWS_IN_A_TASK] for first in range(0, draws, _DRAWS_IN_A_TASK)]
         work = partial(refit, self._problem, self._point, self._box)
         parts = run_tasks(work, tasks, title="Refitting resamples", executor=executor, progress=progress)
         points, own, real, converged = map(np.concatenate, zip(*parts, strict=True))

@@ -1,6 +1,6 @@
 """A predator-prey model at given parameters: its equilibria, its kind of dynamics and its trajectories."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,15 +9,21 @@ import pandas as pd
 from mist.base.errors import InputError, whole_number
 from mist.series._result import BLUE, GREY, ORANGE, Result, panels, table_text
 from mist.series.linear.guards import one_of
-from mist.series.nonlinear.arguments import check_parameter_names, real_number, starting_state
+from mist.series.nonlinear.arguments import Start, check_parameter_names, real_number, starting_state
 from mist.series.nonlinear.predation import long_run
-from mist.series.nonlinear.predation.equations import MEANINGS, RESPONSES, K, log_growth, to_coefficients
+from mist.series.nonlinear.predation.equations import (
+    LARGEST_EXPONENT,
+    MEANINGS,
+    RESPONSES,
+    K,
+    log_growth,
+    to_coefficients,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ROLES = ("prey", "predator")
-Start = Mapping[str, float] | pd.Series | None
 
 
 class PredatorPreyModel(Result):
@@ -36,7 +42,9 @@ class PredatorPreyModel(Result):
         self._form = RESPONSES[response]
         check_parameter_names(parameters, self._form.names, self._form.title)
         self._values = {
-            name: real_number(parameters[name], name, zero=name in ("m", "w"), most=2 if name == "m" else np.inf)
+            name: real_number(
+                parameters[name], name, zero=name in ("m", "w"), most=LARGEST_EXPONENT if name == "m" else np.inf
+            )
             for name in self._form.names
         }
         self._coefficients = to_coefficients(response, self._values)

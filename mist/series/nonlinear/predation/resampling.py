@@ -15,7 +15,7 @@ from mist.series.nonlinear.predation.solver import advance
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ITERATIONS = 80
+_ITERATIONS = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -53,6 +53,8 @@ def read_samples(
         raise InputError(f"zeros must be 'drop' or the small abundance to put in their place, not {zeros!r}.")
     frame = as_series(series, species=[prey, predator], time=time, years=years, method=_METHOD, gaps=True, uneven=True)
     clock, notes = frame.index.name, []
+    if clock == "row":
+        warn("No column of times was found, so the row labels are taken as the times. Name one with time=...")
     for name in frame.columns:
         if (frame[name] < 0).any():
             raise InputError(

@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from mist.series.nonlinear.predation.descent import Box, Descent, descend
-from mist.series.nonlinear.predation.equations import MU, PREY, RESPONSES, A, E, H, K, M, Q, R
+from mist.series.nonlinear.predation.equations import LARGEST_EXPONENT, MU, PREY, RESPONSES, A, E, H, K, M, Q, R
 from mist.series.nonlinear.predation.losses import Problem
 from mist.series.nonlinear.predation.solver import LANES
 
-LARGEST_EXPONENT = 2.0
-FINAL_ITERATIONS = 300
+_FINAL_ITERATIONS, _FINAL_TOLERANCE = 300, 3e-6
 _TRIAL_ITERATIONS = 15
 _FINALISTS = 3
 _NUDGES = (0.4, 0.15, 0.05)
@@ -49,7 +48,7 @@ def search(problem: Problem, box: Box, starts: int, generator: np.random.Generat
     # One trajectory costs as much as a full set of lanes, so under observation error more finalists are free.
     finalists = found.best(_FINALISTS if problem.horizon else LANES // 2)
     finalists = descend(problem, finalists.points, box, 2 * _TRIAL_ITERATIONS)
-    return descend(problem, finalists.best(1).points, box, FINAL_ITERATIONS)
+    return descend(problem, finalists.best(1).points, box, _FINAL_ITERATIONS, _FINAL_TOLERANCE)
 
 
 def _approach(problem: Problem, points: np.ndarray, box: Box) -> Descent:

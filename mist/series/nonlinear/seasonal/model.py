@@ -1,6 +1,6 @@
 """A seasonal predator-prey map at given parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from mist.base.errors import InputError, whole_number
 from mist.base.parallel import run_tasks
 from mist.series._result import BLUE, GREY, ORANGE, Result, panels, table_text
 from mist.series.linear.guards import one_of
-from mist.series.nonlinear.arguments import real_number, starting_state
+from mist.series.nonlinear.arguments import Start, real_number, starting_state
 from mist.series.nonlinear.seasonal import equations as maps
 from mist.series.nonlinear.seasonal.outcomes import OutcomeMap, classify, outcome_of, regime_of
 from mist.series.nonlinear.seasonal.parameters import ALTERNATIVES, STRUCTURES, build_equations
@@ -19,7 +19,6 @@ from mist.series.nonlinear.seasonal.parameters import ALTERNATIVES, STRUCTURES, 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Start = Mapping[str, float] | pd.Series | None
 
 _LINKS = ("interactive", "bottom-up", "top-down")
 _ISOCLINE_POINTS = 400
