@@ -4,6 +4,8 @@ If the model is true, the data and one draw of the fields given the data are tog
 catch's quantile given that draw is uniform. The mode has followed the catches, and its residuals are too small.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -13,6 +15,7 @@ from mist.derive.field_draws import draw_fields
 from mist.derive.fitted import Fitted
 from mist.estimate.problem import Problem
 from mist.model.families import FAMILIES
+from mist.model.families.base import Family, Shapes
 
 _LABELS = ("year", "species", "tow", "x", "y", "longitude", "latitude", "effort", "catch")
 # The nearest to 1 that a probability can be stored. It limits residuals to ±8.2.
@@ -25,15 +28,21 @@ def sample_labels(problem: Problem) -> pd.DataFrame:
     return samples[[name for name in _LABELS if name in samples]]
 
 
+def by_species(problem: Problem, theta: np.ndarray, species: np.ndarray) -> Iterator[tuple[np.ndarray, Family, Shapes]]:
+    """For each species: its rows among these positions, its family, and the family's parameters."""
+    values = problem.data.layout.natural(theta)
+    for position, name in enumerate(problem.species):
+        family = FAMILIES[problem.families[name]]
+        yield species == position, family, {key: values[key][position] for key in family.parameters}
+
+
 def residuals_at(fitted: Fitted, log_density: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     """Φ⁻¹(U), with U uniform between P(C < catch) and P(C ≤ catch) at these log-densities."""
     problem = fitted.problem
     catch, effort = problem.survey.samples[["catch", "effort"]].to_numpy(float).T
     eta = log_density[problem.indices] + np.log(effort)
     mean, below, at_most = np.empty((3, len(eta)))
-    for position, name in enumerate(problem.species):
-        family, rows = FAMILIES[problem.families[name]], problem.indices[1] == position
-        shapes = {key: getattr(fitted.parameters, key)[position] for key in family.parameters}
+    for rows, family, shapes in by_species(problem, fitted.estimate.theta, problem.indices[1]):
         mean[rows] = np.exp(eta[rows] + family.log_mean_ratio(shapes))
         below[rows], at_most[rows] = family.cdf(catch[rows], eta[rows], shapes)
     quantile = below + rng.random(len(eta)) * (at_most - below)

@@ -1,7 +1,13 @@
 """The diagnostics and tests that a `Fit` gives."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import pandas as pd
 
+from mist.derive.cross_validation import CrossValidation, cross_validate
+from mist.derive.profiles import profile_intervals
+from mist.derive.rank_bootstrap import RankTest, rank_test
 from mist.derive.residuals import residuals
 from mist.results.quantities import Quantities
 
@@ -16,3 +22,62 @@ class Inference(Quantities):
             effort, and `residual`, which lies within ±8.2.
         """
         return residuals(self._fitted, seed)
+
+    def cross_validate(
+        self,
+        *,
+        by: str = "tow",
+        folds: int = 5,
+        horizon: int = 1,
+        seed: int = 0,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> CrossValidation:
+        """Refit this rank without each fold of the samples, and score its predictions of them.
+
+        Args:
+            by: "tow" deals whole tows into folds at random. "block" holds out compact regions, in every year. "year"
+                predicts each of the last `folds` sampled years from earlier years only.
+            horizon: With by="year", how many years before the predicted one the data end.
+            seed: Of the deal of tows. Fits of one survey get the same folds from the same seed.
+            executor: A `concurrent.futures` executor or a Dask client to share the folds. The result is the same.
+
+        Returns:
+            A record with the mean `log_score` (higher is better), a `table` by species, the `samples` and `folds`,
+            `n_failed`, and `compare(other)` for the difference from another model.
+        """
+        return cross_validate(self._fitted, by, folds, horizon, seed, executor, progress)
+
+    def profile_intervals(
+        self,
+        entries: tuple[str, str] | Iterable[tuple[str, str]] | None = None,
+        *,
+        level: float = 0.95,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Profile-likelihood intervals for entries of B, keeping this rank and a C that is not explosive.
+
+        Args:
+            entries: One (affected, cause) pair of species, or several. The default is every entry that is estimated.
+            level: The confidence level.
+            executor: As in `cross_validate`.
+
+        Returns:
+            The columns `affected`, `cause`, `estimate`, `se`, `lower`, `upper` and `note`. The note says where a limit
+            is the stability bound, is infinite since the data set none, or is NaN since a refit failed.
+        """
+        return profile_intervals(self._fitted, entries, level, executor, progress)
+
+    def rank_test(self, *, draws: int = 199, seed: int, executor: Any = None, progress: bool = True) -> RankTest:
+        """Test this rank against the next one up, by a parametric bootstrap of the likelihood ratio.
+
+        Args:
+            draws: How many surveys to simulate from this fit. Both ranks are fitted to each.
+            executor: As in `cross_validate`.
+
+        Returns:
+            A record with the `statistic`, its `p_value` (small where the higher rank is needed), the `draws` and
+            `n_failed`.
+        """
+        return rank_test(self._fitted, draws, seed, executor, progress)
