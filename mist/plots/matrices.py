@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from mist.base.text import figure_label
-from mist.plots.style import DIVERGING, Z_95, name_inches, new_figure, wrapped
+from mist.derive.uncertainty import Z95
+from mist.plots.style import DIVERGING, name_inches, new_figure, wrapped
 from mist.plots.wording import number
 
 _FIXED = "#e6e6e6"
@@ -31,7 +32,7 @@ def plot_interactions(B: pd.DataFrame, B_se: pd.DataFrame) -> Figure:
         B.mask(fixed),
         [[number(value, digits) for value in row] for row in values],
         below,
-        framed=~fixed & (np.abs(values) > Z_95 * errors),
+        framed=~fixed & (np.abs(values) > Z95 * errors),
         limit=float(np.abs(values).max()) or 1.0,
         label="Change in yearly log growth per unit of log-density",
         note=note + " The model fixes the grey entries at 0." * bool(fixed.any()),
@@ -55,11 +56,14 @@ def plot_correlations(correlations: pd.DataFrame) -> Figure:
     below = np.full(values.shape, "", dtype=object)
     for entry in zip(*np.nonzero(is_written), strict=True):
         below[entry] = f"({number(low[entry], '.2f')}, {number(high[entry], '.2f')})"
-    note = "95% intervals are in brackets. " * bool(is_written.any()) + (
-        "A frame marks a correlation whose 95% interval excludes 0." if has_interval.any() else "None has an interval."
-    )
+    fixed = diagonal | ((low == 0) & (high == 0))
+    note = "95% intervals are in brackets. " * bool(is_written.any())
+    if has_interval.any():
+        note += "A frame marks a correlation whose 95% interval excludes 0."
+    else:
+        note += "The model fixes every entry." if fixed.all() else "No correlation has an interval."
     figure = _heat_map(
-        estimate.mask(diagonal),
+        estimate.mask(fixed),
         [[number(value, ".2f") for value in row] for row in values],
         below.tolist(),
         framed=has_interval & ((low > 0) | (high < 0)),
@@ -86,6 +90,7 @@ def _heat_map(
     cell, size = (0.9 if count > 2 else 1.3, 9.0) if count <= _MOST_WITH_WIDE_CELLS else (0.46, 7.5)
     names = [wrapped(name, _NAME_WIDTH) for name in shades.index]
     margin = name_inches(shades.index, _NAME_WIDTH)
+    is_level = margin < 0.75 * cell
     figure = new_figure(count * cell + margin + 1.7, max(count * cell * 0.8, 2.4) + 0.65 * margin + 1.0, note)
     axes = figure.add_subplot(facecolor=_FIXED)
     edges = np.arange(count + 1) - 0.5
@@ -106,7 +111,10 @@ def _heat_map(
             axes.add_patch(Rectangle(corner, 0.92, 0.9, fill=False, edgecolor="black", lw=1, zorder=3, in_layout=False))
     # Slanted names of two lines would run into their neighbours under narrow cells.
     slanted = names if count <= _MOST_WITH_WIDE_CELLS else map(figure_label, shades.columns)
-    axes.set_xticks(range(count), list(slanted), rotation=35, ha="right", rotation_mode="anchor")
+    if is_level:
+        axes.set_xticks(range(count), names)
+    else:
+        axes.set_xticks(range(count), list(slanted), rotation=35, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(count), names)
     axes.set(xlim=(edges[0], edges[-1]), ylim=(edges[-1], edges[0]))
     axes.tick_params(labelsize=9, length=0)

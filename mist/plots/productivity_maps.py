@@ -12,6 +12,9 @@ from mist.survey import Survey
 if TYPE_CHECKING:
     import xarray as xr
 
+# A field with no variance differs from place to place by rounding, which must not look like a pattern.
+_LEAST_REACH = 0.01
+
 
 def plot_productivity(
     productivity: "xr.Dataset", *, survey: Survey, mesh: Mesh, standard_error: bool = False
@@ -26,7 +29,7 @@ def plot_productivity(
         field = field - field.mean("knot")
         title, label = "Productivity", "Productivity A less the species' mean (log growth per year)"
         note = "Red places give a species more growth at the same densities, year after year, and blue places less."
-    return map_panels(
+    figure = map_panels(
         field.to_numpy(),
         names,
         survey=survey,
@@ -36,3 +39,8 @@ def plot_productivity(
         colours="cividis" if standard_error else DIVERGING,
         note=note,
     )
+    if not standard_error:
+        # White must stand for the mean. The panels and the colour bar share one scale.
+        reach = max(float(abs(field).max()), _LEAST_REACH)
+        figure.axes[0].collections[0].set_clim(-reach, reach)
+    return figure

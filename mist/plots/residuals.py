@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, ndtr, ndtri
 
-from mist.plots.style import BLUE, GREY, PALE, Z_95, grid_shape, label_years, new_figure, tidied, wrapped
+from mist.derive.uncertainty import Z95
+from mist.plots.style import BLUE, GREY, PALE, grid_shape, label_years, new_figure, tidied, wrapped
 
 _MOST_POINTS = 400
 _NOTE = (
@@ -58,7 +59,7 @@ def _quantiles(axes: Axes, values: np.ndarray) -> None:
 
 def _by_year(axes: Axes, own: pd.DataFrame) -> None:
     yearly = own.groupby("year")["residual"].agg(["mean", "size"])
-    reach = Z_95 / np.sqrt(yearly["size"])
+    reach = Z95 / np.sqrt(yearly["size"])
     axes.vlines(yearly.index, -reach, reach, color=PALE, linewidth=3)
     axes.axhline(0, color=GREY, linewidth=0.7)
     axes.scatter(yearly.index, yearly["mean"], s=9, color=BLUE, linewidths=0, zorder=3)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mist.plots.style import Z_95
+from mist.derive.uncertainty import Z95
 from mist.plots.wording import number, rank_label
 
 _CLOSE_IN_AIC = 2.0
@@ -61,16 +61,16 @@ def _about(affected: str, effects: pd.Series, errors: pd.Series) -> list[str]:
     for cause in sorted(effects.index, key=lambda cause: (cause != affected, -abs(effects[cause]))):
         effect, error = effects[cause], errors[cause]
         density = "its own density" if cause == affected else f"the density of {cause}"
-        if abs(effect) <= Z_95 * error and error > 0:
-            unclear.append(density)
+        if abs(effect) <= Z95 * error and error > 0:
+            unclear.append(cause)
         elif abs(effect) > _ROUNDING:
-            low, high = sorted(_percent(effect + side * Z_95 * error, sign=np.sign(effect)) for side in (-1, 1))
+            low, high = sorted(_percent(effect + side * Z95 * error, sign=np.sign(effect)) for side in (-1, 1))
             interval = f"95% interval {_figure(low)} to {_figure(high)}" if error > 0 else "no interval"
             change = f"{_figure(_percent(effect, sign=np.sign(effect)))} {'more' if effect > 0 else 'less'}"
             sentences.append(f"Twice {density} goes with {change} growth ({interval}).")
     if unclear:
-        others = [name.removeprefix("the density of ") for name in unclear if name != "its own density"]
-        parts = ["its own density"] * (len(others) < len(unclear))
+        others = [cause for cause in unclear if cause != affected]
+        parts = ["its own density"] * (affected in unclear)
         parts += [f"the density of {joined(others, 'or')}"] if others else []
         sentences.append(f"No clear association with {', nor with '.join(parts)}.")
     return sentences or ["In this model its growth depends on no species' density."]

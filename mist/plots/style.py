@@ -17,7 +17,6 @@ from mist.plots.basemap import DPI
 BLUE, ORANGE = "#0072b2", "#d55e00"
 GREY, PALE = "#595959", "#dcdcdc"
 DIVERGING = "RdBu_r"
-Z_95 = 1.959963984540054
 
 _NOTE_LINE_INCHES = 0.16
 _NARROWEST = 5.0
@@ -85,8 +84,8 @@ def label_years(axes: Axes, first: int, last: int, most: int) -> None:
     axes.xaxis.set_major_formatter("{x:.0f}")
 
 
-def stamped(figure: Figure, warning: str) -> Figure:
-    """The figure, with a warning written faintly across it."""
-    size = 6 * figure.get_figwidth()
-    figure.text(0.5, 0.5, warning, ha="center", va="center", rotation=20, size=size, color=ORANGE, alpha=0.3)
+def marked_unconverged(figure: Figure) -> Figure:
+    """A figure outlives the warning that its fit did not converge, so it carries its own."""
+    size = 6 * min(figure.get_size_inches() * (1, 2))
+    figure.text(0.5, 0.5, "Not converged", ha="center", va="center", rotation=20, size=size, color=ORANGE, alpha=0.35)
     return figure

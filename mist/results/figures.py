@@ -53,8 +53,10 @@ class Figures(Inference):
         """
         from mist.plots.density_maps import plot_density
 
-        place: dict[str, Any] = {"survey": self.survey, "mesh": self.mesh}
-        return self._marked(plot_density(self.density(), species, years=years, standard_error=standard_error, **place))
+        figure = plot_density(
+            self.density(), species, survey=self.survey, mesh=self.mesh, years=years, standard_error=standard_error
+        )
+        return self._marked(figure)
 
     def plot_productivity(
         self, species: str | Iterable[str] | None = None, *, standard_error: bool = False
@@ -124,12 +126,14 @@ class Figures(Inference):
 
         return chosen_species(species, self.species)
 
-    def _marked(self, figure: "Figure") -> "Figure":
-        """A figure outlives the warning that its fit did not converge, so it carries its own."""
-        from mist.plots.style import stamped
+    @property
+    def _stopped_short(self) -> bool:
+        return self._fitted.estimate.optimised and not self.converged
 
-        is_sound = self.converged or not self._fitted.estimate.optimised
-        return figure if is_sound else stamped(figure, "Not converged")
+    def _marked(self, figure: "Figure") -> "Figure":
+        from mist.plots.style import marked_unconverged
+
+        return marked_unconverged(figure) if self._stopped_short else figure
 
     def _findings(self, grid: Any, seed: int) -> "Findings":
         from mist.plots.page.contents import Findings
@@ -137,7 +141,7 @@ class Figures(Inference):
         index, stability = self.index(grid), self.stability(seed=seed)
         return Findings(
             rank=self.rank,
-            converged=self.converged,
+            stopped_short=self._stopped_short,
             seed=seed,
             B=self.B,
             B_se=self.B_se,
@@ -190,7 +194,7 @@ def _report(
     from mist.plots.page.contents import Contents
     from mist.plots.page.writing import checked_path, write_report
 
-    seed, file, fitted = whole_number(seed, "seed"), checked_path(path), next(iter(fits.values()))._fitted
+    seed, file, fitted = whole_number(seed, "seed"), checked_path(path), (shown or next(iter(fits.values())))._fitted
     contents = Contents(
         survey=fitted.problem.survey,
         mesh=fitted.problem.mesh,

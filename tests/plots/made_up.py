@@ -79,7 +79,7 @@ def findings_of(survey, seed=0):
     density = {"log_density": (axes, x), "log_density_se": (axes, rng.uniform(0.1, 0.6, x.shape))}
     return Findings(
         rank=max(count - 1, 1),
-        converged=True,
+        stopped_short=False,
         seed=seed,
         B=B,
         B_se=0 * B + 0.04,

@@ -19,7 +19,8 @@ class Findings:
     """The results of one fit, each as the `Fit` gives it."""
 
     rank: int | str
-    converged: bool
+    stopped_short: bool
+    """Whether it was optimised, and did not converge."""
     seed: int
     B: pd.DataFrame
     B_se: pd.DataFrame

@@ -45,11 +45,11 @@ def _is_from_fishglob(contents: Contents) -> bool:
 def _data(contents: Contents) -> str:
     survey = contents.survey
     source = ", as compiled by FishGlob (Maureaud et al. 2024; CC BY 4.0)" * _is_from_fishglob(contents)
-    unsampled = survey.unsampled_years
+    unsampled, tows = survey.unsampled_years, count_of(survey.samples["tow"].nunique(), "tow")
     gaps = f" Years without samples ({year_ranges(unsampled)}) were modelled too." if unsampled else ""
     return (
-        f"We analysed catches of {joined(survey.species)} in {count_of(survey.samples['tow'].nunique(), 'tow')} from "
-        f"{survey.years[0]} to {survey.years[-1]}{source}.{gaps}"
+        f"We analysed {'simulated ' * ('true_log_density' in survey.samples)}catches of {joined(survey.species)} in "
+        f"{tows} from {survey.years[0]} to {survey.years[-1]}{source}.{gaps}"
     )
 
 
@@ -61,10 +61,10 @@ def _model(contents: Contents) -> str:
     return (
         "We used the spatio-temporal Gompertz model of Thorson et al. (2017), in which the species' log-densities at "
         "each place follow x(t + 1) = A + (I + B) x(t) + E(t + 1). Productivity A and the yearly shocks E were "
-        "Gaussian fields with a shared Matérn correlation (smoothness 1), represented by the stochastic partial differential "
-        f"equation approach (Lindgren et al. 2011) on a mesh of {count_of(len(contents.mesh.nodes), 'node')}. Each tow "
-        f"took the density at the nearest of {count_of(contents.mesh.n_knots, 'knot')}, and catches were "
-        f"{'; '.join(families)}."
+        "Gaussian fields with a shared Matérn correlation (smoothness 1), represented by the stochastic partial "
+        "differential equation approach (Lindgren et al. 2011) on a mesh of "
+        f"{count_of(len(contents.mesh.nodes), 'node')}. Each tow took the density at the nearest of "
+        f"{count_of(contents.mesh.n_knots, 'knot')}, and catches were {'; '.join(families)}."
     )
 
 

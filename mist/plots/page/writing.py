@@ -23,6 +23,7 @@ from mist.plots.page.contents import Contents, Findings
 from mist.plots.productivity_maps import plot_productivity
 from mist.plots.ranks import plot_aic
 from mist.plots.residuals import plot_residuals
+from mist.plots.style import marked_unconverged
 from mist.plots.wording import rank_label
 from mist.survey.description import as_html
 
@@ -72,18 +73,22 @@ def write_report(contents: Contents, file: Path) -> Path:
 
 def _shown(contents: Contents, findings: Findings) -> dict[str, Any]:
     survey, mesh = contents.survey, contents.mesh
+
+    def image(figure: Figure) -> dict[str, Any]:
+        return _image(marked_unconverged(figure) if findings.stopped_short else figure)
+
     return {
         "meaning": sentences.meaning_of_rank(findings.rank, len(survey.species)),
         "sentences": sentences.interaction_sentences(findings.B, findings.B_se),
         "parameter_table": Markup(tables.parameter_table(findings.parameters)),
         "outlines": explorer.outlines(survey, mesh),
         "layers": explorer.layers(findings.density),
-        "interactions": _image(plot_interactions(findings.B, findings.B_se)),
-        "eigenvectors": _image(plot_eigenvectors(findings.eigenvalues, findings.eigenvectors)),
-        "correlations": _image(plot_correlations(findings.correlations)) if len(survey.species) > 1 else None,
-        "productivity": _image(plot_productivity(findings.productivity, survey=survey, mesh=mesh)),
-        "index": _image(plot_index(findings.index, findings.forecast, survey.species)),
-        "residuals": _image(plot_residuals(findings.residuals, survey.species)),
+        "interactions": image(plot_interactions(findings.B, findings.B_se)),
+        "eigenvectors": image(plot_eigenvectors(findings.eigenvalues, findings.eigenvectors)),
+        "correlations": image(plot_correlations(findings.correlations)) if len(survey.species) > 1 else None,
+        "productivity": image(plot_productivity(findings.productivity, survey=survey, mesh=mesh)),
+        "index": image(plot_index(findings.index, findings.forecast, survey.species)),
+        "residuals": image(plot_residuals(findings.residuals, survey.species)),
     }
 
 
