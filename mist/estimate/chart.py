@@ -9,6 +9,7 @@ from mist.estimate.coordinates import COVARIANCE_FLOOR, VARIANCE_FLOOR, Coordina
 from mist.estimate.problem import Problem
 from mist.estimate.schur_coordinates import SchurCoordinates
 from mist.model.interaction import SchurForm
+from mist.model.layout import IN_CORRELATION, IN_COVARIANCE
 
 Rank = int | str
 INDEPENDENT = "independent"
@@ -66,6 +67,10 @@ class Chart:
         self.jacobian = self._shear @ self._unsheared.T
         self.scale = np.maximum(1.0, np.linalg.norm(self._unsheared, axis=1))
         """A step of 1 ÷ scale is a long one."""
+        shaping = problem.data.layout.places_of(IN_COVARIANCE + IN_CORRELATION)
+        self.shapes_covariance = np.concatenate(
+            [np.full(len(part.lower), np.isin(part.places, shaping).any()) for part in self._parts]
+        )
 
     @property
     def size(self) -> int:

@@ -1,17 +1,21 @@
-"""The Hessian at the maximum, by differences of the gradient, and the covariance that follows from it."""
+"""The Hessian at the maximum, by differences of the gradient, and the covariance that follows from it.
 
+Every row and column that belongs to B, Σ, σ or the range comes from exact gradients: the surrogate can miss their
+standard errors by half. The other parameters hardly touch log|H|, so the block among those alone comes from the
+surrogate, as long as an exact probe bears it out.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mist.estimate.chart import Chart
 from mist.estimate.optimiser import Objective, State, model_hessian
-from mist.laplace.likelihood import Likelihood
 
 _STEP = 5e-3  # standard errors
-_TOLERANCE = 1e-6
-_N_PROBES = 2
-_TRUSTED_ERROR = 0.05
+_TOLERANCE = 3e-6
+_TRUSTED_ERROR = 0.01
 LEAST_CURVATURE = 1e-3
 """Along a direction flatter than this the standard error would pass 30, on scales where 1 is large."""
 
@@ -21,7 +25,6 @@ class Hessian(NamedTuple):
 
     directions: np.ndarray
     matrix: np.ndarray
-    method: str
 
     def flattest(self, chart: Chart) -> tuple[float, np.ndarray]:
         """The least curvature, and its direction in the chart."""
@@ -46,29 +49,34 @@ def _products(objective: Objective, chart: Chart, state: State, base: np.ndarray
     return chart.jacobian.T @ np.transpose(changes) + chart.curvature(state.evaluation.gradient) @ steps
 
 
-def _whitening(matrix: np.ndarray, least: float) -> np.ndarray:
+def _whitening(matrix: np.ndarray) -> np.ndarray:
     curvatures, axes = np.linalg.eigh(matrix)
-    return axes / np.sqrt(np.maximum(np.abs(curvatures), least))
+    return axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0))
 
 
-def find_hessian(likelihood: Likelihood, chart: Chart, state: State, *, try_surrogate: bool = True) -> Hessian:
-    """Difference the surrogate's gradient if exact probes bear it out, and the exact gradient if not."""
-    free = np.eye(chart.size)[:, ~chart.held(state.evaluation.gradient)] / chart.scale[:, None]
-    # Steps of about one standard error each make the differences' error relative in every direction.
-    directions = free @ _whitening(free.T @ model_hessian(chart, state) @ free, 1.0)
-    exact, surrogate = Objective(likelihood, surrogate=False), Objective(likelihood, surrogate=True)
+def _directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """Steps that span the chart off its bounds: those that shape the fields' covariance, and those that do not.
 
-    def difference(objective: Objective, base: np.ndarray) -> np.ndarray:
-        matrix = directions.T @ _products(objective, chart, state, base, directions)
-        return (matrix + matrix.T) / 2
+    Each is about one standard error long, which makes the differences' error relative in every direction.
+    """
+    free, axes = ~chart.held(state.evaluation.gradient), np.diag(1 / chart.scale)
+    guess = model_hessian(chart, state)
+    others = axes[:, free & ~chart.shapes_covariance]
+    others = others @ _whitening(others.T @ guess @ others)
+    shaping = axes[:, free & chart.shapes_covariance]
+    shaping = shaping - others @ (others.T @ guess @ shaping)
+    return shaping @ _whitening(shaping.T @ guess @ shaping), others
 
-    if try_surrogate:
-        matrix = difference(surrogate, surrogate(chart.point.theta).gradient)
-        if np.linalg.eigvalsh(matrix)[0] > 0.01:
-            unit = directions @ _whitening(matrix, 0.0)
-            probes = np.sign(np.sin(np.arange(1.0, 1 + _N_PROBES * len(matrix)) ** 2)).reshape(-1, _N_PROBES)
-            probes /= np.sqrt(len(matrix))
-            misses = unit.T @ _products(exact, chart, state, state.evaluation.gradient, unit @ probes) - probes
-            if np.linalg.norm(misses, axis=0).max() < _TRUSTED_ERROR:
-                return Hessian(directions, matrix, "surrogate")
-    return Hessian(directions, difference(exact, state.evaluation.gradient), "exact")
+
+def find_hessian(exact: Objective, chart: Chart, state: State) -> Hessian:
+    shaping, others = _directions(chart, state)
+    directions, split = np.hstack([shaping, others]), shaping.shape[1]
+    surrogate, gradient = replace(exact, surrogate=True), state.evaluation.gradient
+
+    probe = np.sign(np.sin(np.arange(1.0, 1 + others.shape[1]) ** 2)) / np.sqrt(others.shape[1])
+    columns = directions.T @ _products(exact, chart, state, gradient, np.column_stack([shaping, others @ probe]))
+    block = others.T @ _products(surrogate, chart, state, surrogate(chart.point.theta).gradient, others)
+    if np.linalg.norm(block @ probe - columns[split:, -1]) > _TRUSTED_ERROR * np.abs(np.linalg.eigvalsh(block)).min():
+        block = others.T @ _products(exact, chart, state, gradient, others)
+    matrix = np.block([[columns[:split, :-1], columns[split:, :-1].T], [columns[split:, :-1], block]])
+    return Hessian(directions, (matrix + matrix.T) / 2)

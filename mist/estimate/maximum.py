@@ -17,14 +17,13 @@ from mist.laplace.runtime import computing
 from mist.model.parameters import Parameters
 
 Report = Callable[[float], None] | None
-_GRADIENT_GOAL = 0.5 * GRADIENT_LIMIT
+_GRADIENT_GOAL = 0.8 * GRADIENT_LIMIT
 _LEAST_FALL = 1e-6
-_MOST_CORRECTIONS = 10
 _MOST_RESTARTS = 3
 
 
 class Candidate(NamedTuple):
-    """Where a start led on the surrogate."""
+    """Where a start led, roughly."""
 
     point: Point
     value: float
@@ -32,45 +31,23 @@ class Candidate(NamedTuple):
     log_density: np.ndarray | None
 
 
-def explore(problem: Problem, start: Point, log_density: np.ndarray | None = None, report: Report = None) -> Candidate:
-    """Climb the surrogate. If it cannot be evaluated at the start, the start comes back with an infinite value."""
+def explore(
+    problem: Problem,
+    start: Point,
+    log_density: np.ndarray | None = None,
+    report: Report = None,
+    *,
+    surrogate: bool = True,
+) -> Candidate:
+    """Climb roughly. If the start cannot be evaluated, it comes back with an infinite value."""
     with computing(problem.device):
-        objective = Objective(Likelihood(problem.data, log_density), surrogate=True, report=report)
+        objective = Objective(Likelihood(problem.data, log_density), surrogate, report)
         try:
-            state = descend(problem, objective, begin(objective, start), least_fall=0.01, steps=100)
+            state = descend(problem, objective, begin(objective, start), least_fall=0.02, steps=100)
         except InnerFailure:
             return Candidate(start, np.inf, np.zeros_like(start.theta), None)
         found = state.evaluation
         return Candidate(state.point, found.value, found.gradient, np.asarray(found.mode.x))
-
-
-def _corrected(problem: Problem, exact: Objective, state: State) -> State:
-    """Tilt the surrogate to the exact gradient, go to its minimum, and repeat while the exact value improves."""
-    surrogate = Objective(exact.likelihood, surrogate=True)
-    for _ in range(_MOST_CORRECTIONS):
-        here = state.evaluation
-        remaining = Chart(problem, state.point).largest_gradient(here.gradient)
-        if remaining < _GRADIENT_GOAL:
-            break
-        try:
-            rough = surrogate(here.theta)
-            tilted = Objective(exact.likelihood, surrogate=True, tilt=here.gradient - rough.gradient)
-            goal = max(0.02 * remaining, 0.3 * _GRADIENT_GOAL)
-            moved = descend(
-                problem,
-                tilted,
-                state._replace(evaluation=tilted.tilted(rough)),
-                least_fall=0.01,
-                gradient=goal,
-                steps=60,
-            )
-            there = exact(moved.point.theta)
-        except InnerFailure:
-            break
-        if there.value > here.value + 1e-5 or moved.point is state.point:
-            break
-        state = moved._replace(evaluation=there)
-    return state
 
 
 def _with_hessian(state: State, chart: Chart, hessian: Hessian) -> State:
@@ -83,14 +60,12 @@ def _with_hessian(state: State, chart: Chart, hessian: Hessian) -> State:
 
 
 def _settled(problem: Problem, exact: Objective, state: State) -> State:
-    return descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=60)
+    return descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=80)
 
 
 def _climb(problem: Problem, exact: Objective, start: Point) -> State:
     first = exact(start.theta)
-    return _settled(
-        problem, exact, _corrected(problem, exact, State(start, first, exact.likelihood.information(first)))
-    )
+    return _settled(problem, exact, State(start, first, exact.likelihood.information(first)))
 
 
 def climb(problem: Problem, start: Point, log_density: np.ndarray | None = None) -> State:
@@ -103,7 +78,7 @@ def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, 
     state = _climb(problem, exact, start)
     for attempt in range(_MOST_RESTARTS):
         chart = Chart(problem, state.point)
-        hessian = find_hessian(exact.likelihood, chart, state)
+        hessian = find_hessian(exact, chart, state)
         is_level = chart.largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
         if (is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE) or attempt + 1 == _MOST_RESTARTS:
             break
@@ -143,7 +118,6 @@ def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None
         covariance=hessian.covariance(chart) if is_definite else None,
         largest_gradient=chart.largest_gradient(found.gradient),
         least_curvature=least_curvature,
-        hessian_method=hessian.method,
         flat_parameters=() if is_definite else tuple(problem.labels[place] for place in chart.entries_along(flattest)),
         parameters_on_bound=tuple(on_bound),
         eigenvalue_on_bound=bool(held[:, : chart.n_interactions].any()),

@@ -26,23 +26,17 @@ _FALL_IN_NOISE = 1e-3
 
 @dataclass
 class Objective:
-    """−log L, or its surrogate plus a linear tilt that gives it the exact gradient at some point."""
+    """−log L or its surrogate, reporting each value as it goes."""
 
     likelihood: Likelihood
     surrogate: bool
-    tilt: np.ndarray | None = None
     report: Callable[[float], None] | None = None
 
     def __call__(self, theta: np.ndarray, tolerance: float = TIGHT) -> Evaluation:
         found = self.likelihood(theta, surrogate=self.surrogate, tolerance=tolerance)
         if self.report:
             self.report(-found.value)
-        return self.tilted(found)
-
-    def tilted(self, found: Evaluation) -> Evaluation:
-        if self.tilt is None:
-            return found
-        return found._replace(value=found.value + self.tilt @ found.theta, gradient=found.gradient + self.tilt)
+        return found
 
 
 class State(NamedTuple):

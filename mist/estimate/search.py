@@ -19,9 +19,10 @@ from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 
 _Start = tuple[Point, np.ndarray | None]
-# The surrogate may misjudge the order of two maxima that are this close, so both are finished.
-_TOO_CLOSE_TO_CALL = 2.0
-_SAME_B = 0.03
+# The surrogate can misjudge the gap between two maxima by ten units, so the exact likelihood judges close rivals.
+_TOO_CLOSE_TO_CALL = 25.0
+_MOST_RIVALS = 3
+_SAME_B, _SAME_VALUE = 0.03, 0.1
 _ROUNDING = 1e-6
 
 
@@ -48,8 +49,12 @@ class Search:
         tracker = self.tracker if self.executor is None else None
         return as_finished(partial(_run, job, self.problem, tracker), points, self.executor)
 
+    def _explored(self, points: Sequence[_Start], *, surrogate: bool) -> list[Candidate]:
+        found = dict(self._wave(partial(explore, surrogate=surrogate), points))
+        return [found[position] for position in range(len(points))]
+
     def _explore(self, points: Sequence[_Start]) -> None:
-        for _, found in sorted(self._wave(explore, points), key=lambda pair: pair[0]):
+        for found in self._explored(points, surrogate=True):
             self._candidates.setdefault(found.point.rank, []).append(found)
 
     def _best(self, rank: Rank) -> Candidate:
@@ -74,38 +79,42 @@ class Search:
         from_below = [self._added(rank - 1, rank) for rank in between if rank - 1 in self._candidates]
         self._explore(from_above + from_below)
 
-    def _distinct(self, rank: Rank) -> list[Candidate]:
-        """The different maxima found for a rank, best first."""
+    def _distinct(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """The different maxima among some candidates, best first."""
         places = self.problem.data.layout.positions["B"]
+
+        def same(one: Candidate, other: Candidate) -> bool:
+            gap = np.abs(one.point.theta[places] - other.point.theta[places]).max()
+            return gap < _SAME_B or abs(one.value - other.value) < _SAME_VALUE
+
         distinct: list[Candidate] = []
-        for candidate in sorted(self._candidates[rank], key=lambda candidate: candidate.value):
-            gaps = (np.abs(candidate.point.theta[places] - kept.point.theta[places]).max() for kept in distinct)
-            if not distinct or (np.isfinite(candidate.value) and min(gaps) > _SAME_B):
+        for candidate in sorted(candidates, key=lambda candidate: candidate.value):
+            if not distinct or (np.isfinite(candidate.value) and not any(same(candidate, kept) for kept in distinct)):
                 distinct.append(candidate)
         return distinct
 
     def _finish_ranks(self, ranks: Sequence[Rank]) -> Iterator[Estimate]:
-        distinct = {rank: self._distinct(rank) for rank in ranks}
-        close = {
-            rank: [candidate for candidate in found[:3] if candidate.value <= found[0].value + _TOO_CLOSE_TO_CALL]
-            for rank, found in distinct.items()
-        }
-        points = [(candidate.point, candidate.log_density) for rank in ranks for candidate in close[rank]]
-        finished: dict[Rank, dict[int, Estimate]] = {rank: {} for rank in ranks}
-        for position, estimate in self._wave(finish, points):
-            rank = estimate.rank
-            finished[rank][position] = estimate
-            if len(finished[rank]) == len(close[rank]):
-                rivals = [estimate for _, estimate in sorted(finished[rank].items())]
-                best = _best_of(rivals)
-                gaps = [best.log_likelihood - rival.log_likelihood for rival in rivals]
-                gaps += [candidate.value - distinct[rank][0].value for candidate in distinct[rank][len(rivals) :]]
-                yield replace(best, other_maxima=tuple(sorted(gap for gap in gaps if gap > 0.01)))
+        close, gaps = {}, {}
+        for rank in ranks:
+            found = self._distinct(self._candidates[rank])
+            close[rank] = [
+                rival for rival in found[:_MOST_RIVALS] if rival.value <= found[0].value + _TOO_CLOSE_TO_CALL
+            ]
+            gaps[rank] = [rival.value - found[0].value for rival in found[len(close[rank]) :]]
+        contested = [rival for rivals in close.values() if len(rivals) > 1 for rival in rivals]
+        judged = self._explored([(rival.point, rival.log_density) for rival in contested], surrogate=False)
+        for rank in {rival.point.rank for rival in contested}:
+            close[rank] = self._distinct([rival for rival in judged if rival.point.rank == rank])
+            gaps[rank] += [rival.value - close[rank][0].value for rival in close[rank][1:]]
+        for _, estimate in self._wave(finish, [(close[rank][0].point, close[rank][0].log_density) for rank in ranks]):
+            yield replace(estimate, other_maxima=tuple(sorted(gaps[estimate.rank])))
 
     def _lifted(self, estimate: Estimate, nested: Sequence[Estimate]) -> Estimate:
         """The estimate, or a better one started from a model inside it that did better."""
-        lower = _best_of(nested) if nested else None
-        if lower is None or lower.failure or estimate.log_likelihood >= lower.log_likelihood - _ROUNDING:
+        lower = max(
+            (inner for inner in nested if not inner.failure), key=lambda inner: inner.log_likelihood, default=None
+        )
+        if lower is None or estimate.log_likelihood >= lower.log_likelihood - _ROUNDING:
             return estimate
         point = starts.from_theta(self.problem, lower.theta, lower.rank)
         gradient = self._best(lower.rank).gradient if lower.rank in self._candidates else np.zeros_like(point.theta)
@@ -144,8 +153,3 @@ def _is_nested(inner: Rank, outer: Rank, full: int) -> bool:
     if isinstance(outer, str):
         return False
     return outer == full if isinstance(inner, str) else inner < outer
-
-
-def _best_of(estimates: Sequence[Estimate]) -> Estimate:
-    """The highest, where convergence settles what is otherwise a tie."""
-    return max(estimates, key=lambda found: np.nan_to_num(found.log_likelihood, nan=-np.inf) + 1e-3 * found.converged)

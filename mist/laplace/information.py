@@ -20,17 +20,9 @@ from mist.laplace.mode import Expansion
 from mist.laplace.prior import Data, Prior
 from mist.model import process
 from mist.model.families import FAMILIES
+from mist.model.layout import IN_CORRELATION, IN_COVARIANCE, IN_MEAN
 from mist.model.matern import correlation
 from mist.model.observations import Samples, linear_predictor, loss
-
-_IN_MEAN = ("B", "productivity", "initial_offset")
-_IN_COVARIANCE = ("B", "process_cov", "productivity_sd")
-_IN_CORRELATION = ("range",)
-
-
-def _places(data: Data, names: tuple[str, ...]) -> np.ndarray:
-    positions = data.layout.positions
-    return np.unique(np.concatenate([positions[name].ravel() for name in names if name in positions]))
 
 
 def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array]:
@@ -69,12 +61,12 @@ def average_information(theta: Array, data: Data, prior: Prior, mode: Expansion,
     def slopes(function: Callable[[Array], Array], places: np.ndarray) -> Array:
         return jax.vmap(lambda step: jax.jvp(function, (theta,), (step,))[1])(jnp.eye(len(theta))[places])
 
-    in_mean = _places(data, _IN_MEAN + sum((FAMILIES[group.family].parameters for group in data.groups), ()))
+    in_mean = data.layout.places_of(IN_MEAN + sum((FAMILIES[group.family].parameters for group in data.groups), ()))
     by_mean = slopes(lambda at: process.mean(natural(at), data.n_years), in_mean) + shift[in_mean, None, :, None]
     by_mean = by_mean * basis.inverse.sum(1)
 
     alpha = -mode.slope @ basis.factor
-    in_time, in_space = _places(data, _IN_COVARIANCE), _places(data, _IN_CORRELATION)
+    in_time, in_space = data.layout.places_of(IN_COVARIANCE), data.layout.places_of(IN_CORRELATION)
     by_time = slopes(lambda at: process.apply_covariance(natural(at), alpha), in_time)
     by_range = slopes(lambda at: correlation(data.spectrum, natural(at)["range"]), in_space)
     by_space = mode.u[:-1] @ (basis.inverse @ by_range @ basis.inverse.T)[:, None]

@@ -27,6 +27,11 @@ SQUARE = Scale(np.square, lambda value: value**0.5, lambda value: 0.5 / value)
 _SCALES = {"range": LOG, "productivity_sd": SQUARE, "catch_sd": LOG, "encounter_rate": LOG}
 _SYMMETRIC = ("process_cov",)
 
+# The parameters of the fields' prior mean, of their covariance over years and species, and over space.
+IN_MEAN = ("B", "productivity", "initial_offset")
+IN_COVARIANCE = ("B", "process_cov", "productivity_sd")
+IN_CORRELATION = ("range",)
+
 
 def scale_of(name: str) -> Scale:
     return _SCALES.get(name, PLAIN)
@@ -56,6 +61,10 @@ class Layout:
     @property
     def size(self) -> int:
         return max(int(places.max(initial=0)) for places in self.positions.values()) + 1
+
+    def places_of(self, names: tuple[str, ...]) -> np.ndarray:
+        """Every place in θ that belongs to some parameters."""
+        return np.unique(np.concatenate([self.positions[name].ravel() for name in names]))
 
     def pack(self, natural: Mapping[str, Any]) -> np.ndarray:
         """θ from natural values. An entry that a species' family does not use (NaN or infinite) packs as 0."""
