@@ -10,6 +10,7 @@ import pandas as pd
 from mist.base.errors import InputError
 from mist.base.messages import warn
 from mist.base.parallel import run_tasks
+from mist.derive.field_covariance import skew_shift
 from mist.derive.fitted import Fitted
 from mist.derive.folds import Fold, make_folds, part_of
 from mist.derive.predictive import log_predictive
@@ -101,16 +102,16 @@ def _predict(fitted: Fitted, fold: Fold) -> _Predictions:
     problem = fitted.problem
     found = _Predictions(*np.full((2, fold.scored.sum()), np.nan))
     try:
-        at = refit(part_of(problem, fold.fitted), fitted.estimate).evaluation
+        part = part_of(problem, fold.fitted)
+        without = Fitted(part, refit(part, fitted.estimate))
     except (RefitFailure, InputError) as failure:
         return found._replace(failure=str(failure).replace(" Leave it out of species=.", ""))
     cells = tuple(axis[fold.scored] for axis in problem.indices)
     catch, effort = problem.survey.samples.loc[fold.scored, ["catch", "effort"]].to_numpy(float).T
-    # Given the data x is skewed, and its mean is x̂ − v Fᵀ: the same correction as the index's.
-    centre = np.asarray(at.mode.x) - np.asarray(at.adjoint)[:-1] @ np.asarray(at.prior.basis.factor).T
-    mean, variance = centre[cells] + np.log(effort), np.asarray(at.variance)[cells]
+    mean = (without.estimate.log_density - skew_shift(without))[cells] + np.log(effort)
+    variance = np.asarray(without.evaluation.variance)[cells]
     with computing(problem.device):
-        for rows, family, shapes in by_species(problem, at.theta, cells[1]):
+        for rows, family, shapes in by_species(problem, without.estimate.theta, cells[1]):
             found.predicted[rows] = np.exp(mean[rows] + variance[rows] / 2 + family.log_mean_ratio(shapes))
             found.log_score[rows] = log_predictive(family.name, catch[rows], mean[rows], variance[rows] ** 0.5, shapes)
     return found

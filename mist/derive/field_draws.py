@@ -37,7 +37,7 @@ def correlated(blocks: Precision, F: np.ndarray, w: np.ndarray, noise: np.ndarra
     n, identity = P * S, np.eye(S)
 
     def below(block: np.ndarray) -> np.ndarray:
-        return (blocks.below @ block.reshape(P, -1)).reshape(n, -1)
+        return np.dot(blocks.below, block.reshape(P, -1)).reshape(n, -1)
 
     roots, borders = np.empty((2, n_years, n, n))
     corner, coupled = np.kron(blocks.corner, identity), np.zeros((n, n))  # Kᵀ of the year before

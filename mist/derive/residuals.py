@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mist.base.errors import whole_number
+from mist.derive.field_covariance import skew_shift
 from mist.derive.field_draws import draw_fields
 from mist.derive.fitted import Fitted
 from mist.estimate.problem import Problem
@@ -52,4 +53,5 @@ def residuals_at(fitted: Fitted, log_density: np.ndarray, rng: np.random.Generat
 def residuals(fitted: Fitted, seed: int) -> pd.DataFrame:
     # A stream of its own: the user may well have simulated the survey with this same seed.
     rng = np.random.default_rng(whole_number(seed, "seed")).spawn(1)[0]
-    return residuals_at(fitted, draw_fields(fitted, rng, 1).log_density[0], rng)
+    # Where most catches are zero the fields are skewed, and a draw centred on their mode would be too high.
+    return residuals_at(fitted, draw_fields(fitted, rng, 1).log_density[0] - skew_shift(fitted), rng)

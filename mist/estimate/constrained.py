@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mist.estimate.chart import Point
-from mist.estimate.maximum import _climb
-from mist.estimate.optimiser import Objective, begin, descend
+from mist.estimate.optimiser import Objective, State, descend
 from mist.estimate.problem import Problem
-from mist.estimate.refit import RefitFailure, is_level
+from mist.estimate.record import GRADIENT_LIMIT
+from mist.estimate.refit import RefitFailure, require_level
 from mist.laplace.likelihood import Evaluation, Likelihood
 from mist.laplace.mode import InnerFailure
 from mist.laplace.prior import Data
 from mist.laplace.runtime import computing
+
+_LEAST_FALL = 1e-4
 
 
 class Pull(NamedTuple):
@@ -59,14 +61,16 @@ class _Pulled(Likelihood):
 
 
 def pulled_maximum(problem: Problem, start: ProfilePoint, pull: Pull) -> ProfilePoint:
+    """On the exact likelihood all the way: the surrogate could lead off the ridge that is being followed."""
     with computing(problem.device):
         likelihood = _Pulled(problem.data, start.log_density, pull)
-        rough, exact = Objective(likelihood, surrogate=True), Objective(likelihood, surrogate=False)
+        objective = Objective(likelihood, surrogate=False)
         try:
-            state = _climb(problem, exact, descend(problem, rough, begin(rough, start.point), least_fall=0.01).point)
+            first = objective(start.point.theta)
         except InnerFailure as failure:
             raise RefitFailure(str(failure)) from None
-    if not is_level(problem, state):
-        raise RefitFailure("the search did not converge")
-    added, slope = pull.terms(state.point.theta)
-    return ProfilePoint(state.point, np.asarray(state.evaluation.mode.x), state.evaluation.value - added, -slope)
+        state = State(start.point, first, likelihood.information(first))
+        state = descend(problem, objective, state, least_fall=_LEAST_FALL, gradient=GRADIENT_LIMIT)
+    found = require_level(problem, state).evaluation
+    added, slope = pull.terms(found.theta)
+    return ProfilePoint(state.point, np.asarray(found.mode.x), found.value - added, -slope)

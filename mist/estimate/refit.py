@@ -12,9 +12,9 @@ from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
 from mist.laplace.mode import InnerFailure
 
-# The surrogate may misjudge the order of two maxima that are closer than the second figure, and under the first they
-# are taken to be one.
-_SAME_VALUE, _RIVAL_VALUE = 0.05, 2.0
+# On the surrogate, maxima closer than the first figure are one, and closer than the second may be in the wrong order.
+_SAME_VALUE, _RIVAL_VALUE = 0.1, 25.0
+_MOST_RIVALS = 3
 _ROUNDING = 1e-3
 
 
@@ -26,14 +26,14 @@ def point_of(problem: Problem, estimate: Estimate) -> Point:
     return starts.from_theta(problem, estimate.theta, estimate.rank)
 
 
-def is_level(problem: Problem, state: State) -> bool:
+def _is_level(problem: Problem, state: State) -> bool:
     return Chart(problem, state.point).largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
 
 
 def _summit(problem: Problem, start: Point, log_density: np.ndarray | None) -> State:
     try:
         state = climb(problem, start, log_density)
-        if not is_level(problem, state):
+        if not _is_level(problem, state):
             # Only where the climb stalls is the true Hessian worth its cost.
             further = finish(problem, state.point, np.asarray(state.evaluation.mode.x))
             state = state if further.failure else climb(problem, point_of(problem, further), further.log_density)
@@ -43,22 +43,34 @@ def _summit(problem: Problem, start: Point, log_density: np.ndarray | None) -> S
 
 
 def _highest(problem: Problem, candidates: Iterable[Candidate]) -> State:
-    """The exact maximum from the best candidate, or from its nearest rival if that is higher."""
+    """The exact maximum from the best candidate. The exact likelihood judges between close rivals."""
     best, *others = sorted(candidates, key=lambda candidate: candidate.value)
-    rivals = [other for other in others if _SAME_VALUE < other.value - best.value < _RIVAL_VALUE]
-    states = [_summit(problem, candidate.point, candidate.log_density) for candidate in (best, *rivals[:1])]
-    return min(states, key=lambda state: state.evaluation.value)
+    rivals = [best]
+    for other in others:
+        if rivals[-1].value + _SAME_VALUE < other.value < best.value + _RIVAL_VALUE:
+            rivals.append(other)
+    if len(rivals) > 1:
+        judged = [explore(problem, rival.point, rival.log_density, surrogate=False) for rival in rivals[:_MOST_RIVALS]]
+        best = min(judged, key=lambda candidate: candidate.value)
+    return _summit(problem, best.point, best.log_density)
 
 
-def _checked(problem: Problem, state: State) -> State:
-    if not is_level(problem, state):
+def require_level(problem: Problem, state: State) -> State:
+    if not _is_level(problem, state):
         raise RefitFailure("the search did not converge")
     return state
 
 
-def refit(problem: Problem, estimate: Estimate) -> State:
+def refit(problem: Problem, estimate: Estimate) -> Estimate:
     """The maximum of the estimate's rank that is reached from it, on other data."""
-    return _checked(problem, _highest(problem, [explore(problem, point_of(problem, estimate))]))
+    found = require_level(problem, _highest(problem, [explore(problem, point_of(problem, estimate))])).evaluation
+    return Estimate(
+        rank=estimate.rank,
+        theta=found.theta,
+        log_likelihood=-found.value,
+        n_parameters=estimate.n_parameters,
+        log_density=np.asarray(found.mode.x),
+    )
 
 
 def nested_maxima(problem: Problem, estimate: Estimate) -> tuple[float, float]:
@@ -72,9 +84,11 @@ def nested_maxima(problem: Problem, estimate: Estimate) -> tuple[float, float]:
     free = explore(problem, starts.from_data(problem, full), warm.log_density)
     uppers = [explore(problem, starts.by_adding(problem, warm.point, warm.gradient, rank + 1), warm.log_density)]
     uppers += [free] if rank + 1 == full else dropped(free, rank + 1)
-    lower = _checked(problem, _highest(problem, [warm, *dropped(min(uppers, key=lambda found: found.value), rank)]))
+    lower = require_level(
+        problem, _highest(problem, [warm, *dropped(min(uppers, key=lambda found: found.value), rank)])
+    )
     upper, inside = _highest(problem, uppers), lower.evaluation
     if upper.evaluation.value > inside.value + _ROUNDING:
         start = starts.by_adding(problem, lower.point, inside.gradient, rank + 1)
         upper = _summit(problem, start, np.asarray(inside.mode.x))
-    return -inside.value, -min(_checked(problem, upper).evaluation.value, inside.value)
+    return -inside.value, -min(require_level(problem, upper).evaluation.value, inside.value)

@@ -149,3 +149,16 @@ def test_a_fold_that_cannot_be_fitted_is_counted_and_leaves_no_total():
 def test_bad_arguments_are_explained(options, message):
     with pytest.raises(mist.InputError, match=message):
         toy_selection().best.cross_validate(**options)
+
+
+@pytest.mark.slow
+def test_mixed_families_with_uneven_effort_and_a_missing_year_are_predicted_without_bias():
+    survey, rng = toy_selection().best.survey, np.random.default_rng(1)
+    samples = survey.samples[survey.samples["year"] != 2014]
+    plan = replace(survey, samples=samples.assign(effort=rng.lognormal(0, 1, 576)[samples["tow"]]))
+    truth = replace(TRUTH, catch_sd=[np.nan, 0.5], encounter_rate=[np.nan, 0.5])
+    model = mist.Model(family={"cod": "poisson", "hake": "delta_lognormal"})
+    fit = mist.fit(mist.simulate(truth, plan, seed=1), 1, model=model, start=truth, progress=False)
+    table = fit.cross_validate(progress=False).table
+    np.testing.assert_allclose(table["predicted"], table["catch"], rtol=0.1)
+    assert list(fit.cross_validate(by="year", folds=3, progress=False).folds.index) == [2013, 2015, 2016]

@@ -115,3 +115,16 @@ def test_a_fit_below_the_maximum_is_found_out():
 def test_bad_arguments_are_explained(rank, options, message):
     with pytest.raises(mist.InputError, match=message):
         toy_selection().fits[rank].profile_intervals(**options)
+
+
+@pytest.mark.slow
+def test_for_one_species_a_limit_at_zero_agrees_with_the_fit_of_rank_zero():
+    drifting = mist.Parameters(
+        species=["cod"], B=-0.02, process_cov=0.1, range=45, productivity=0.03, productivity_sd=0.05
+    )
+    survey = mist.simulate(drifting, sites=12, years=16, tows_per_site=3, seed=3)
+    fits = mist.select_rank(survey, progress=False).fits
+    level = chi2.cdf(2 * (fits[1].log_likelihood - fits[0].log_likelihood), 1)
+    inside, past = (fits[1].profile_intervals(level=at, progress=False) for at in (0.9 * level, (1 + level) / 2))
+    assert fits[1].B.iloc[0, 0] < inside["upper"][0] < 0
+    assert past["upper"][0] == 0

@@ -28,6 +28,13 @@ def test_residuals_are_standard_normal_under_the_true_model_and_too_small_at_the
     assert np.var(at_mode) < 1 - 5 * np.sqrt(2) * error
 
 
+def test_residuals_are_centred_for_rare_and_patchy_species():
+    rare = replace(TRUTH, encounter_rate=0.05, process_cov=[[0.6, 0.1], [0.1, 0.5]], range=15.0)
+    residual = np.concatenate([at_truth(seed, rare).residuals(seed=seed)["residual"] for seed in range(10)])
+    assert abs(residual.mean()) < 3 / np.sqrt(len(residual))
+    assert kstest(residual, "norm").pvalue > 0.01
+
+
 def test_residuals_show_a_false_model_even_after_it_is_fitted():
     survey, rng = toy_survey(), np.random.default_rng(1)
     schools = np.where(rng.random(len(survey.samples)) < 0.05, 100.0, 1.0)
