@@ -17,7 +17,8 @@ def plot_eigenvectors(eigenvalues: pd.DataFrame, eigenvectors: pd.DataFrame) -> 
     species = list(eigenvectors["species"].unique())
     rows, columns = shape = grid_shape(len(eigenvalues), 5)
     note = "Each panel is a pattern of change in log-density, which the eigenvalue λ multiplies every year."
-    note += " Lines and brackets are 95% intervals." * bool((eigenvectors["upper"] > eigenvectors["lower"]).any())
+    if (eigenvalues["real_upper"] > eigenvalues["real_lower"]).any():
+        note += " Brackets and black lines are 95% intervals."
     if np.isclose(eigenvalues["real"], 1, rtol=0, atol=1e-6).sum() > 1:
         note += " Any mixture of the drifting patterns drifts too, so only their span has a meaning."
     if (eigenvalues["imaginary"] != 0).any():

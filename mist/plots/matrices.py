@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -12,6 +14,8 @@ from mist.derive.uncertainty import Z95
 from mist.plots.style import DIVERGING, name_inches, new_figure, wrapped
 from mist.plots.wording import number
 
+# Without its darkest ends, against which a black frame would not show.
+_COLOURS = ListedColormap(colormaps[DIVERGING](np.linspace(0.12, 0.88, 255)))
 _FIXED = "#e6e6e6"
 _NAME_WIDTH = 32
 _MOST_WITH_WIDE_CELLS = 8
@@ -90,16 +94,16 @@ def _heat_map(
     cell, size = (0.9 if count > 2 else 1.3, 9.0) if count <= _MOST_WITH_WIDE_CELLS else (0.46, 7.5)
     names = [wrapped(name, _NAME_WIDTH) for name in shades.index]
     margin = name_inches(shades.index, _NAME_WIDTH)
-    is_level = margin < 0.75 * cell
+    is_level = count == 1 or margin < 0.75 * cell
     figure = new_figure(count * cell + margin + 1.7, max(count * cell * 0.8, 2.4) + 0.65 * margin + 1.0, note)
     axes = figure.add_subplot(facecolor=_FIXED)
     edges = np.arange(count + 1) - 0.5
     values = shades.to_numpy(float)
-    cells = axes.pcolormesh(edges, edges, values, cmap=DIVERGING, vmin=-limit, vmax=limit, edgecolors="white", lw=0.8)
+    cells = axes.pcolormesh(edges, edges, values, cmap=_COLOURS, vmin=-limit, vmax=limit, edgecolors="white", lw=0.8)
     axes.hlines(edges, edges[0], edges[-1], color="white", linewidth=1)
     axes.vlines(edges, edges[0], edges[-1], color="white", linewidth=1)
     for (row, column), value in np.ndenumerate(values):
-        ink = "white" if abs(value) > 0.6 * limit else "black"
+        ink = "white" if abs(value) > 0.8 * limit else "black"
         style: dict[str, Any] = {"ha": "center", "va": "center", "color": ink, "in_layout": False}
         second = below[row][column]
         weight = "bold" if framed[row, column] else "normal"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from mist.mesh import Mesh
 from mist.plots.basemap import DPI, BaseMap
+from mist.plots.drawing import Drawing
 from mist.plots.geometry import Frame
 from mist.survey import Survey
 
@@ -22,7 +23,7 @@ def plot_mesh(mesh: Mesh, survey: Survey) -> Figure:
     width, height = _LONGER_SIDE_INCHES * np.array([frame.width, frame.height]) / max(frame.width, frame.height)
 
     size = (width + _WHOLE_MESH_INCHES + 1, max(height, _WHOLE_MESH_INCHES) + 1.2)
-    figure = Figure(figsize=size, dpi=DPI, layout="constrained")
+    figure = Drawing(figsize=size, dpi=DPI, layout="constrained")
     near, whole = figure.subplots(1, 2, width_ratios=[width, _WHOLE_MESH_INCHES])
     for axes, line_width in ((near, 0.35), (whole, 0.2)):
         axes.triplot(*mesh.nodes.T, mesh.triangles, color=_TRIANGLES, linewidth=line_width)

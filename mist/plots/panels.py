@@ -18,6 +18,7 @@ from mist.base.errors import InputError
 from mist.base.text import figure_label
 from mist.mesh import Mesh
 from mist.plots.basemap import DPI, BaseMap
+from mist.plots.drawing import Drawing
 from mist.plots.geometry import MapGeometry
 from mist.survey import Survey
 
@@ -122,7 +123,7 @@ def _page(width: float, body_height: float, title: str, note: str) -> tuple[Figu
     title, note = fill(title, int(9 * width)), fill(note, int(14 * width))
     note_height = 0.17 * len(note.splitlines())
     height = body_height + note_height + 0.24 * len(title.splitlines()) + 0.22
-    figure = Figure(figsize=(width, height), dpi=DPI)
+    figure = Drawing(figsize=(width, height), dpi=DPI)
     figure.suptitle(figure_label(title), y=1 - 0.12 / height, fontsize=13)
     note_top = (body_height + note_height + 0.05) / height
     figure.text(0.5, note_top, figure_label(note), ha="center", va="top", fontsize=9, color="#444444")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from mist.mesh import Mesh
 from mist.plots.panels import map_panels
-from mist.plots.style import DIVERGING
+from mist.plots.style import DIVERGING, wrapped
 from mist.survey import Survey
 
 if TYPE_CHECKING:
@@ -39,6 +39,11 @@ def plot_productivity(
         colours="cividis" if standard_error else DIVERGING,
         note=note,
     )
+    # The panels leave room for one line of ordinary text, or two of small.
+    inches = figure.axes[0].bbox.width / figure.dpi
+    if max(map(len, names)) > 14 * inches:
+        for axes, name in zip(figure.axes[:-1], names, strict=True):
+            axes.title.set(text=wrapped(name, int(20 * inches)), fontsize=6.5, linespacing=0.95)
     if not standard_error:
         # White must stand for the mean. The panels and the colour bar share one scale.
         reach = max(float(abs(field).max()), _LEAST_REACH)

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from mist.base.errors import InputError, suggest
 from mist.base.text import figure_label
 from mist.plots.basemap import DPI
+from mist.plots.drawing import Drawing
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, ORANGE = "#0072b2", "#d55e00"
@@ -45,7 +46,7 @@ def new_figure(width: float, height: float, note: str = "") -> Figure:
     width = max(width, _NARROWEST)
     note = fill(note, int(15.5 * width))
     foot = _NOTE_LINE_INCHES * len(note.splitlines()) + 0.1 * bool(note)
-    figure = Figure(figsize=(width, height + foot), dpi=DPI)
+    figure = Drawing(figsize=(width, height + foot), dpi=DPI)
     share = foot / (height + foot)
     figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
     figure.text(0.5, 0.06 / (height + foot), figure_label(note), ha="center", va="bottom", fontsize=8, color=GREY)

@@ -3,7 +3,9 @@
 Each figure is a `matplotlib.figure.Figure`. The drawing code is imported on first use: matplotlib is slow to load.
 """
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -183,6 +185,15 @@ class SelectionFigures:
         return selection_view(next(iter(self.fits.values())).survey, self.table)
 
 
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Every result of a doubtful fit gives the same warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for warning in {str(warning.message): warning for warning in caught}.values():
+        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
 def _report(
     path: str | PathLike[str],
     fits: Mapping[int | str, Figures],
@@ -195,6 +206,8 @@ def _report(
     from mist.plots.page.writing import checked_path, write_report
 
     seed, file, fitted = whole_number(seed, "seed"), checked_path(path), (shown or next(iter(fits.values())))._fitted
+    with _each_warning_once():
+        findings = None if shown is None else shown._findings(grid, seed)
     contents = Contents(
         survey=fitted.problem.survey,
         mesh=fitted.problem.mesh,
@@ -203,6 +216,6 @@ def _report(
         optimised=fitted.estimate.optimised,
         ranks=table,
         checks={rank: check(fit._fitted) for rank, fit in fits.items()},
-        findings=None if shown is None else shown._findings(grid, seed),
+        findings=findings,
     )
     return write_report(contents, file)

@@ -24,9 +24,9 @@ def with_interval(table, estimate, reach):
 
 
 def survey_of(species, years):
-    """Nine sites, with no samples in the second year."""
+    """Nine sites along a coast that runs north, with no samples in the second year."""
     samples = rows(year=[years[0], *years[2:]], site=range(9), species=species)
-    samples[["x", "y"]] = grid(3)[samples["site"]]
+    samples[["x", "y"]] = grid(3)[samples["site"]] * (1, 3)
     tow = samples.index // len(species)
     return Survey(samples.assign(tow=tow, catch=tow % 3 * 1.5, effort=1.0), tuple(species), units="kg/km2")
 

@@ -11,7 +11,7 @@ import pytest
 import mist
 from mist.derive.fitted import Fitted
 from mist.plots.page import writing
-from mist.plots.page.methods import methods_paragraph, references
+from mist.plots.page.methods import methods_paragraph, references, reminder
 from mist.survey.fishglob import CITATION
 from tests.cases import TRUTH, toy_selection, toy_survey
 from tests.plots.made_up import contents_of
@@ -67,14 +67,15 @@ def test_a_selections_report_holds_its_numbers(tmp_path):
 def test_models_with_fixed_entries(rank, phrase, tmp_path, figures):
     text = words(toy_selection().fits[rank].report(tmp_path / "fit.html").read_text(encoding="utf-8"))
     assert phrase in text and "the density of" not in text and "Akaike" not in text
-    assert not any(map(is_marked, figures))
+    assert len(figures) == (6 if rank == "independent" else 7) and not any(map(is_marked, figures))
 
 
 def test_a_fit_that_did_not_converge_says_so_everywhere(tmp_path, figures):
     fit = stopped(toy_selection().best)
-    with pytest.warns(UserWarning, match="did not converge"):
+    with pytest.warns(UserWarning, match="did not converge") as caught:
         text = words(fit.report(tmp_path / "fit.html").read_text(encoding="utf-8"))
     assert "Do not publish" in text and "goes with" not in text and "understate the uncertainty" in text
+    assert sum("did not converge" in str(warning.message) for warning in caught) == 1
     assert sum(map(is_marked, figures)) == 6
     assert is_marked(fit.plot_interactions()) and not is_marked(toy_selection().best.plot_interactions())
 
@@ -109,6 +110,8 @@ def test_a_report_overwrites_nothing_but_a_page(tmp_path):
 def test_methods_credit_the_data_and_name_each_family():
     contents = contents_of(("cod", "seal"), range(2001, 2005))
     assert "Maureaud" not in methods_paragraph(contents) and CITATION not in references(contents)
+    alike = replace(contents, survey=replace(contents.survey, notes=("This is FishGlob's layout.",)))
+    assert CITATION in reminder(alike) and CITATION not in reminder(contents) and CITATION not in references(alike)
     survey = replace(contents.survey, notes=(f"Cite: {CITATION}",))
     contents = replace(contents, survey=survey, families={"cod": "delta_lognormal", "seal": "poisson"})
     text = methods_paragraph(contents)
@@ -142,6 +145,12 @@ def test_a_misspelt_species_gets_a_hint(plot):
         getattr(toy_selection().best, plot)("hak")
 
 
+def test_figures_show_in_a_notebook_without_pyplot():
+    fit = toy_selection().best
+    for figure in (fit.plot_interactions(), fit.plot_mesh(), fit.plot_density("cod", years=2001)):
+        assert figure._repr_png_().startswith(b"\x89PNG")
+
+
 def test_notebook_tables():
     selection = toy_selection()
     fit = selection.best
@@ -162,5 +171,5 @@ def test_the_gulf_report_is_under_ten_megabytes(tmp_path):
     survey = mist.read_survey(shared("data/surveys/gulf_st_lawrence.csv.gz"), species=species)
     fit = mist.fit(survey, "independent", progress=False)
     file = fit.report(tmp_path / "gulf.html")
-    assert fit.converged and file.read_text(encoding="utf-8").count("<img") == 7
+    assert fit.converged and file.read_text(encoding="utf-8").count("<img") == 6
     assert file.stat().st_size < 10e6

@@ -31,6 +31,13 @@ def references(contents: Contents) -> list[str]:
     return sorted([*_REFERENCES, *[FISHGLOB] * _is_from_fishglob(contents)])
 
 
+def reminder(contents: Contents) -> str:
+    """What the author must add. A file may have FishGlob's layout without holding its data."""
+    may_be_fishglob = any("FishGlob" in note for note in contents.survey.notes) and not _is_from_fishglob(contents)
+    credit = f" If the data came from FishGlob, whose layout they have, cite it too: {FISHGLOB}"
+    return "Add the survey's own source and design, which mist does not know." + credit * may_be_fishglob
+
+
 def methods_paragraph(contents: Contents) -> str:
     parts = [_data(contents), _model(contents), _estimation(contents)]
     if contents.findings is not None:

@@ -64,6 +64,7 @@ def write_report(contents: Contents, file: Path) -> Path:
         aic_image=_image(plot_aic(ranks)) if len(ranks) > 1 and findings is not None else None,
         shown=None if findings is None else _shown(contents, findings),
         methods=methods.methods_paragraph(contents),
+        reminder=methods.reminder(contents),
         references=methods.references(contents),
         software=methods.software(),
     )
@@ -73,6 +74,7 @@ def write_report(contents: Contents, file: Path) -> Path:
 
 def _shown(contents: Contents, findings: Findings) -> dict[str, Any]:
     survey, mesh = contents.survey, contents.mesh
+    has_correlations = len(survey.species) > 1 and findings.rank != "independent"
 
     def image(figure: Figure) -> dict[str, Any]:
         return _image(marked_unconverged(figure) if findings.stopped_short else figure)
@@ -85,7 +87,7 @@ def _shown(contents: Contents, findings: Findings) -> dict[str, Any]:
         "layers": explorer.layers(findings.density),
         "interactions": image(plot_interactions(findings.B, findings.B_se)),
         "eigenvectors": image(plot_eigenvectors(findings.eigenvalues, findings.eigenvectors)),
-        "correlations": image(plot_correlations(findings.correlations)) if len(survey.species) > 1 else None,
+        "correlations": image(plot_correlations(findings.correlations)) if has_correlations else None,
         "productivity": image(plot_productivity(findings.productivity, survey=survey, mesh=mesh)),
         "index": image(plot_index(findings.index, findings.forecast, survey.species)),
         "residuals": image(plot_residuals(findings.residuals, survey.species)),
