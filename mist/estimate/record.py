@@ -21,7 +21,6 @@ class Estimate:
     largest_gradient: float = np.nan
     least_curvature: float = np.nan
     """The Hessian's least eigenvalue off the bounds."""
-    hessian_method: str = ""
     flat_parameters: tuple[str, ...] = ()
     """Those along the flattest direction, where the Hessian is not positive definite."""
     parameters_on_bound: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""In-place triangular kernels on square, C-ordered arrays.
+"""In-place triangular kernels on C-ordered arrays.
 
 They call SciPy's BLAS through its Cython table, because ctypes releases Python's lock and `scipy.linalg.blas` does
 not. Fortran reads a C-ordered array as its transpose, so sides and triangles are swapped below.
@@ -29,22 +29,23 @@ def _routine(name: str, n_arguments: int) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * n_arguments)(pointer)
 
 
-def _by_reference(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):
-        if argument.strides[-1] != argument.itemsize and argument.size > 1:
-            raise ValueError("BLAS needs contiguous rows.")
-        return argument.ctypes.data
-    if isinstance(argument, bytes):
-        return argument
-    return ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else ctypes.c_double(argument))
+@cache
+def _constant(value: int | float, kind: type) -> Any:
+    return ctypes.pointer(ctypes.c_int(int(value)) if kind is int else ctypes.c_double(value))
 
 
 def _call(name: str, *arguments: Any) -> None:
-    _routine(name, len(arguments))(*map(_by_reference, arguments))
+    pointers = [
+        given if (kind := type(given)) is bytes else given.ctypes.data if kind is np.ndarray else _constant(given, kind)
+        for given in arguments
+    ]
+    _routine(name, len(arguments))(*pointers)
 
 
 def _stride(matrix: np.ndarray) -> int:
-    return matrix.strides[0] // matrix.itemsize
+    if matrix.dtype != np.float64 or (matrix.strides[1] != 8 and matrix.shape[1] > 1):
+        raise ValueError("BLAS needs contiguous rows of 64-bit floats.")
+    return matrix.strides[0] // 8
 
 
 def times_lower(lower: np.ndarray, block: np.ndarray, *, transposed: bool = False, on_right: bool = False) -> None:
@@ -71,7 +72,7 @@ def _lapack(name: str, matrix: np.ndarray, *options: bytes) -> None:
 
 def _invert_lower(lower: np.ndarray) -> None:
     # By halves, which puts the work in the fast triangular product.
-    if len(lower) <= 48:
+    if len(lower) <= 80:
         _lapack("dtrtri", lower, b"N")
         return
     half = len(lower) // 2

@@ -18,6 +18,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from mist.laplace.determinant import Determinant
+from mist.laplace.kernels import kernel
 from mist.laplace.prior import Prior
 from mist.model.process import Precision
 
@@ -27,7 +28,7 @@ def _inverse_root(matrix: Array) -> tuple[Array, Array]:
     return solve_triangular(lower, jnp.eye(len(matrix)), lower=True), 2 * jnp.log(jnp.diag(lower)).sum()
 
 
-@jax.jit
+@kernel
 def exact_determinant(prior: Prior, w: Array) -> Determinant:
     blocks, F = prior.precision, prior.basis.factor
     _, P, S = w.shape

@@ -23,14 +23,14 @@ _LEAST_BLOCK_FOR_THREADS = 128
 
 
 class _Elimination:
-    def __init__(self, blocks: Precision, F: np.ndarray, w: np.ndarray) -> None:
+    def __init__(self, blocks: Precision, F: np.ndarray, w: np.ndarray, workspace: np.ndarray) -> None:
         self.blocks, self.F, self.w = blocks, F, w
         T, self.P, self.S = w.shape
         self.n = n = self.P * self.S
         self.middle = T // 2
         # Each half: its years from the outside in, and the block that couples a year to the next one inward.
         self.halves = [(range(self.middle), blocks.below), (range(T - 1, self.middle, -1), blocks.below.T.copy())]
-        self.root, self.gain, self.response = np.empty((3, T, n, n))  # L⁻¹ then U; J; G then Y then Z
+        self.root, self.gain, self.response = workspace  # L⁻¹ then U; J; G then Y then Z
         self.corner_root = np.empty((n, n))
         self.lower = np.tri(n)
         self.log_dets, self.variance = np.empty(T), np.empty(w.shape)
@@ -42,7 +42,7 @@ class _Elimination:
     def _species_blocks(self, block: np.ndarray) -> np.ndarray:
         return np.einsum("pipj->pij", block.reshape(self.P, self.S, self.P, self.S))
 
-    def _trace_of_product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def trace_of_product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return left.reshape(self.P, -1) @ right.reshape(self.P, -1).T
 
     def _eliminate(self, t: int, neighbours: list[tuple[int, np.ndarray]]) -> None:
@@ -91,7 +91,8 @@ class _Elimination:
         for t in reversed(years):
             inner, gain, given_a = t + years.step, self.gain[t], self.root[t]
             blas.subtract_product(self.response[t], gain, self.response[inner])
-            np.matmul(-gain, self.root[inner], out=across)
+            across.fill(0.0)
+            blas.subtract_product(across, gain, self.root[inner])
             traces += self._knot_diagonals(across).sum(-1)
             blas.gram(given_a)
             for stop in range(self.S, self.n + 1, self.S):
@@ -120,15 +121,15 @@ class _Elimination:
         rows = Z.reshape(self.P, self.S, self.n)
         at_knots = self.F @ (self._species_blocks(self.root[t]) + rows @ rows.swapaxes(1, 2))
         self.variance[t] = np.einsum("pkj,kj->pk", at_knots, self.F)
-        self.by_diagonal[t] = self._knot_diagonals(self.root[t]).sum(-1) + self._trace_of_product(Z, Z[:])
-        self.by_border[t] = -2 * self._trace_of_product(Z, self.corner_transposed)
+        self.by_diagonal[t] = self._knot_diagonals(self.root[t]).sum(-1) + self.trace_of_product(Z, Z)
+        self.by_border[t] = -2 * self.trace_of_product(Z, self.corner_transposed)
         return np.einsum("pk,pkj->kj", self.w[t], at_knots)
 
     def contract_half(self, years: range, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         by_factor, traces = np.zeros_like(self.F), np.zeros((self.P, self.P))
         for t in reversed(years):
             by_factor += self.contract(t)
-            traces += self._trace_of_product(self.response[t], self.response[t + years.step])
+            traces += self.trace_of_product(self.response[t], self.response[t + years.step])
         return by_factor, traces
 
     def on_both_halves(self, work: Callable[[range, np.ndarray], Any]) -> list[Any]:
@@ -139,9 +140,14 @@ class _Elimination:
             return [work(*self.halves[0]), late.result()]
 
 
-def exact_determinant(prior: Prior, w: jax.Array) -> Determinant:
+def make_workspace(n_years: int, n_species: int, n_knots: int) -> np.ndarray:
+    """Room for the blocks. Reusing it spares each evaluation the cost of fresh pages; untouched, it costs nothing."""
+    return np.empty((3, n_years, n_species * n_knots, n_species * n_knots))
+
+
+def exact_determinant(prior: Prior, w: jax.Array, workspace: np.ndarray) -> Determinant:
     prior = jax.device_get(prior)
-    work = _Elimination(prior.precision, np.asarray(prior.basis.factor), np.asarray(w))
+    work = _Elimination(prior.precision, np.asarray(prior.basis.factor), np.asarray(w), workspace)
     try:
         work.on_both_halves(work.inward)
         work.meet()
@@ -153,6 +159,6 @@ def exact_determinant(prior: Prior, w: jax.Array) -> Determinant:
     early_rest, late_rest = work.on_both_halves(work.contract_half)
     by_factor += early_rest[0] + late_rest[0]
     by_below = 2 * ((early[1] + early_rest[1]).T + late[1] + late_rest[1])
-    by_corner = work._trace_of_product(work.corner_transposed, work.corner_transposed)
+    by_corner = work.trace_of_product(work.corner_transposed, work.corner_transposed)
     traces = Precision(work.by_diagonal, by_below, work.by_border, by_corner)
     return Determinant(np.float64(value), traces, by_factor @ np.asarray(prior.basis.inverse), work.variance)

@@ -8,19 +8,20 @@ import jax.numpy as jnp
 from jax import Array
 
 from mist.laplace.determinant import Determinant
+from mist.laplace.kernels import kernel
 from mist.laplace.mode import Expansion
 from mist.laplace.prior import Data, Prior, from_knots, moments, moved_basis, to_knots
 from mist.model.observations import linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
 
 
-@jax.jit
+@kernel
 def adjoint_source(prior: Prior, mode: Expansion, variance: Array) -> Array:
     """∂(f + h)/∂u. The first term is zero at the exact mode; keeping it cancels the error of an inexact one."""
     return mode.gradient + from_knots(prior.basis, 0.5 * variance * mode.skew)
 
 
-@jax.jit
+@kernel
 def gradient(theta: Array, data: Data, prior: Prior, u: Array, v: Array, determinant: Determinant) -> Array:
     def scalar(theta: Array) -> Array:
         values = data.layout.natural(theta)

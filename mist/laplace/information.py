@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from mist.laplace import separable
+from mist.laplace.kernels import kernel
 from mist.laplace.mode import Expansion
 from mist.laplace.prior import Data, Prior
 from mist.model import process
@@ -52,7 +53,7 @@ def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array
     return shift, rest
 
 
-@jax.jit
+@kernel
 def average_information(theta: Array, data: Data, prior: Prior, mode: Expansion, factors: separable.Factors) -> Array:
     basis, natural = prior.basis, data.layout.natural
     weight = separable.year_weight(mode.w) * basis.spread

@@ -11,6 +11,7 @@ from mist.laplace import blas, exact, exact_cpu, separable
 from mist.laplace.determinant import Determinant
 from mist.laplace.gradient import adjoint_source, gradient
 from mist.laplace.information import average_information
+from mist.laplace.kernels import kernel
 from mist.laplace.mode import Expansion, InnerFailure, conjugate_gradients, factorise, find_mode
 from mist.laplace.prior import Data, Prior, build_prior
 
@@ -33,12 +34,12 @@ class Evaluation(NamedTuple):
     """v, shaped like u."""
 
 
-@jax.jit
+@kernel
 def _at_knots(prior: Prior, u: Array, v: Array) -> tuple[Array, Array]:
     return (u @ prior.basis.factor.T).at[:-1].add(prior.mean), v @ prior.basis.factor.T
 
 
-@jax.jit
+@kernel
 def _whitened(prior: Prior, fields: Array, adjoint: Array) -> tuple[Array, Array]:
     return fields.at[:-1].add(-prior.mean) @ prior.basis.inverse.T, adjoint @ prior.basis.inverse.T
 
@@ -52,7 +53,8 @@ class Likelihood:
         fields[:-1] = np.asarray(data.level)[:, None] if log_density is None else log_density
         # Kept at the knots, where the mode moves far less with θ than it does in u.
         self._warm = (jnp.asarray(fields), jnp.asarray(np.zeros_like(fields)))
-        self._on_cpu = all(device.platform == "cpu" for device in self._warm[0].devices()) and blas.available()
+        on_cpu = all(device.platform == "cpu" for device in self._warm[0].devices()) and blas.available()
+        self._workspace = exact_cpu.make_workspace(*data.shape) if on_cpu else None
 
     def __call__(self, theta: np.ndarray, *, surrogate: bool = False, tolerance: float = TIGHT) -> Evaluation:
         at = jnp.asarray(theta)
@@ -73,7 +75,9 @@ class Likelihood:
     def _determinant(self, prior: Prior, w: Array, surrogate: bool) -> Determinant:
         if surrogate:
             return separable.surrogate_determinant(prior, w, self.data)
-        return (exact_cpu if self._on_cpu else exact).exact_determinant(prior, w)
+        if self._workspace is None:
+            return exact.exact_determinant(prior, w)
+        return exact_cpu.exact_determinant(prior, w, self._workspace)
 
     def information(self, at: Evaluation) -> np.ndarray:
         factors = factorise(at.prior, at.mode.w)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mist.laplace import separable
+from mist.laplace.kernels import kernel
 from mist.laplace.prior import Data, Prior, from_knots, to_knots
 from mist.model.observations import linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
@@ -44,7 +45,7 @@ class Solution(NamedTuple):
     solved: Array
 
 
-@jax.jit
+@kernel
 def expand(theta: Array, data: Data, prior: Prior, u: Array, step: Array, length: float) -> Expansion:
     """The expansion at u + length · step."""
     values = data.layout.natural(theta)
@@ -65,10 +66,12 @@ def apply_hessian(prior: Prior, w: Array, u: Array) -> Array:
     return apply_precision(prior.precision, u) + from_knots(prior.basis, w * to_knots(prior.basis, u))
 
 
-factorise = jax.jit(lambda prior, w: separable.factorise(prior.precision, prior.basis, w))
+@kernel
+def factorise(prior: Prior, w: Array) -> separable.Factors:
+    return separable.factorise(prior.precision, prior.basis, w)
 
 
-@jax.jit
+@kernel
 def conjugate_gradients(
     prior: Prior, factors: separable.Factors, w: Array, right: Array, guess: Array, tolerance: float, forcing: float
 ) -> Solution:

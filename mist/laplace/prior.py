@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from mist.laplace.kernels import kernel
 from mist.model import process
 from mist.model.layout import Layout
 from mist.model.matern import Spectrum, correlation
@@ -75,7 +76,7 @@ def moments(values: process.Values, data: Data) -> tuple[process.Precision, Arra
     return blocks, data.shape[-1] * log_det, mean, correlation(data.spectrum, values["range"])
 
 
-@jax.jit
+@kernel
 def build_prior(theta: Array, data: Data) -> Prior:
     blocks, log_det, mean, R = moments(data.layout.natural(theta), data)
     return Prior(blocks, log_det, mean, R, spatial_basis(R, data.knot_weight))

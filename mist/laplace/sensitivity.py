@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mist.laplace.kernels import kernel
 from mist.laplace.likelihood import Evaluation
 from mist.laplace.mode import InnerFailure, conjugate_gradients, factorise
 from mist.laplace.prior import Data, Prior, from_knots, moments, moved_basis, to_knots
@@ -12,7 +13,7 @@ from mist.model.observations import linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
 
 
-@jax.jit
+@kernel
 def _at_fixed_u(theta: Array, data: Data, prior: Prior, u: Array, step: Array) -> tuple[Array, Array]:
     """The changes in −∇f and in u Fᵀ + mean along a step in θ."""
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mist.laplace.determinant import Determinant
+from mist.laplace.kernels import kernel
 from mist.laplace.prior import Basis, Data, Prior, spatial_basis
 from mist.model.process import Precision
 
@@ -128,7 +129,7 @@ def _surrogate_log_det(blocks: Precision, R: Array, w: Array, knot_weight: Array
     return factors.log_det + jnp.log(jnp.maximum(ratio, least)).sum()
 
 
-@jax.jit
+@kernel
 def surrogate_determinant(prior: Prior, w: Array, data: Data) -> Determinant:
     """A cheap stand-in for log|H|, which guides the search between exact evaluations."""
     with_slopes = jax.value_and_grad(_surrogate_log_det, argnums=(0, 1, 2))

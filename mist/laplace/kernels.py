@@ -1,0 +1,36 @@
+"""`jax.jit` for the engine's kernels."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# On a CPU these cut compilation by a third, and the kernels run no slower.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+@cache
+def _compiler_options() -> dict[str, Any] | None:
+    if jax.default_backend() != "cpu":
+        return None
+    try:
+        jax.jit(lambda x: x, compiler_options=_QUICK_TO_COMPILE).lower(np.float32(0)).compile()
+    except jax.errors.JaxRuntimeError:  # XLA retires its options from time to time.
+        return None
+    return _QUICK_TO_COMPILE
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function on first use. One kernel cannot call another; the plain function is `__wrapped__`."""
+    compiled = cache(lambda: jax.jit(function, compiler_options=_compiler_options()))
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        return compiled()(*arguments, **keywords)
+
+    return call
