@@ -90,7 +90,7 @@ def _conclusions(selection: "RankSelection", best: "Fit | None") -> list[str]:
         return ["No model converged, so none is chosen. selection.fits[rank].check() says why."]
     others = [fit for fit in selection.fits.values() if fit is not best]
     sentences = [f"AIC chooses {rank_name(best.rank)}."]
-    if close := [rank_name(fit.rank) for fit in others if fit.converged and fit.aic - best.aic < _CLOSE_AIC]:
+    if close := [rank_name(fit.rank) for fit in others if fit.converged and round(fit.aic - best.aic, 2) < _CLOSE_AIC]:
         sentences[0] += f" Within {_CLOSE_AIC:g} of it, and so about as well supported: {', '.join(close)}."
     if failed := [rank_name(fit.rank) for fit in others if not fit.converged]:
         sentences.append(f"Left out of the choice: {', '.join(failed)}. selection.fits[rank].check() says why.")
