@@ -4,7 +4,7 @@
     python benchmarks/co_prediction.py
 
 Both sides forecast the same simulated 46-year series at the same dimensions and θ, on one thread, and their skills
-are compared. pyEDM is given its fastest way to the same numbers: one call for each library, on all targets at once.
+are compared. pyEDM is timed as it is usually called, once a pair, and also once a library with all targets joined.
 """
 
 import argparse

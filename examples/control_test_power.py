@@ -13,8 +13,8 @@ import pandas as pd
 
 from mist.series import SeasonalMap, pairwise_control
 
-# A bottom-up regime, so that the equilibrium stays stable with either link cut.
-MODEL = SeasonalMap(a=3.5, b=0.25, s0=0.8, alpha=6, beta=10, c=0.4)
+# The equilibrium stays stable with either link cut, and the two links are about equally strong beside the noise.
+MODEL = SeasonalMap(a=8, b=0.25, s0=0.4, alpha=6, beta=10, c=0.6)
 ENVIRONMENT_SD = 0.3
 EFFECTS = ("interactive", "bottom-up", "top-down")
 METHODS = ("ICR", "MAR", "CC", "SLR")

@@ -50,7 +50,7 @@ class Forecasts(Result):
         axes[0].plot(shown["observed"], ".-", color=GREY, label="observed")
         axes[0].plot(shown["forecast"], ".-", color=BLUE, label="forecast")
         axes[0].set(xlabel=figure_label(times.name), ylabel=figure_label(self.species), title=f"ρ = {self.rho:.2f}")
-        axes[0].legend(frameon=False, ncols=2)
+        axes[0].legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.18))
         if len(self.table) > 1:
             best, score = (self.dimension, "rho") if self.theta is None else (self.theta, "mae")
             axes[1].plot(self.table[score], "o-", color=BLUE)

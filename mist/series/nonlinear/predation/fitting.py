@@ -156,6 +156,8 @@ class PredatorPreyFit(Result):
 
 def plot_fits(fits: list[PredatorPreyFit]) -> "Figure":
     """Fits to the same data, with a row for each kind of error and a column for each species."""
+    from matplotlib.ticker import LogFormatter
+
     frame = fits[0]._samples.frame
     horizons = sorted({fit.horizon for fit in fits})
     figure, axes = panels(2 * len(horizons), columns=2, size=(5.4, 3.2))
@@ -165,6 +167,8 @@ def plot_fits(fits: list[PredatorPreyFit]) -> "Figure":
         for fit, colour in zip((fit for fit in fits if fit.horizon == horizon), (BLUE, ORANGE), strict=False):
             fit._draw(panel, species, colour, RESPONSES[fit.model.response].title)
         panel.set(xlabel=figure_label(frame.index.name), ylabel=figure_label(frame.columns[species]), yscale="log")
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
         panel.set_title(f"Process error: predicted {horizon} ahead" if horizon else "Observation error: one trajectory")
     figure.legend(*axes[0].get_legend_handles_labels(), frameon=False, ncols=3, loc="outside lower center")
     return figure
