@@ -36,6 +36,13 @@ def decompose(B: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
     return values, vectors * np.exp(-1j * np.angle(overlap))
 
 
+def with_conjugates(values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add each draw's mirror image, so that a complex pair shares one interval even where a draw parts it in two."""
+    nearest = np.abs(values[0].conj()[:, None] - values[0]).argmin(1)
+    partner = np.where(values[0].imag == 0, np.arange(len(nearest)), nearest)
+    return np.concatenate([values, values[1:, partner].conj()]), np.concatenate([vectors, vectors[1:, partner].conj()])
+
+
 def _null_vectors(rows: np.ndarray) -> np.ndarray:
     """Any basis of a null space would do. Take the one nearest to single species, and project it into each draw's."""
     projectors = rows.mT @ rows

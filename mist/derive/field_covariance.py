@@ -4,7 +4,7 @@ These blocks of V = H⁻¹ give the variance of any function of one species' map
 with no solve for each. One pass costs about one evaluation of the likelihood. The algebra is in `laplace/exact.py`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import jax
@@ -53,7 +53,7 @@ def _species_covariances(blocks: Precision, F: np.ndarray, w: np.ndarray) -> np.
     def inverse_root(matrix: np.ndarray) -> np.ndarray:
         return solve_triangular(np.linalg.cholesky(matrix), np.eye(n), lower=True, check_finite=False)
 
-    def kronecker(small: np.ndarray, block: np.ndarray) -> np.ndarray:
+    def kronecker(small: Any, block: np.ndarray) -> np.ndarray:
         return (small @ block.reshape(P, -1)).reshape(n, n)
 
     def own_products(block: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from mist.derive.eigenvectors import decompose
+from mist.derive.eigenvectors import decompose, with_conjugates
 from mist.derive.fitted import Fitted
 from mist.derive.uncertainty import caveats, estimate_and_draws, long_table, percentiles
 
@@ -69,13 +69,14 @@ def stability(fitted: Fitted, seed: int, draws: int) -> Stability:
     rank = len(species) if isinstance(rank, str) else rank
     values = estimate_and_draws(fitted, seed, draws)
     roots, right = decompose(values["B"], rank)
-    eigenvalues = _eigenvalue_table(roots)
     stable = (np.abs(roots) < 1 - _ON_CIRCLE).all(1)
+    roots, right = with_conjugates(roots, right)
+    eigenvalues = _eigenvalue_table(roots)
     equilibrium, stationary_cov, measures = _long_run(values, stable & stable[0])
     return Stability(
         eigenvalues=eigenvalues,
         eigenvectors=_vector_table(right, species),
-        weights=_vector_table(decompose(values["B"].mT, rank)[1], species),
+        weights=_vector_table(with_conjugates(*decompose(values["B"].mT, rank))[1], species),
         is_stable=bool(stable[0]),
         equilibrium=long_table({"species": species}, equilibrium),
         stationary_cov=long_table({"species": species, "other": species}, stationary_cov),

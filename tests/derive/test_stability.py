@@ -90,6 +90,14 @@ def test_intervals_are_the_known_ones_where_one_entry_is_uncertain():
     np.testing.assert_allclose(third[both].iloc[0], ends**3, atol=0.015)
 
 
+def test_a_complex_pair_shares_its_intervals():
+    found = with_B([[-0.4, -0.1], [0.1, -0.3]], se=0.1).stability(draws=200)
+    first, second = found.eigenvalues[["modulus_lower", "modulus_upper", "period_lower"]].to_numpy()
+    np.testing.assert_allclose(first, second)
+    for table in (found.eigenvectors, found.weights):
+        np.testing.assert_allclose(*table[["lower", "upper"]].to_numpy().reshape(2, -1), atol=1e-12)
+
+
 def test_doubtful_stability_gives_open_intervals():
     found = with_B([[-0.05, 0], [0, -0.7]], se=[[0.05, 0], [0, 0]]).stability(draws=400)
     assert found.is_stable and "of the parameters' draws it is not" in found.notes[2]
