@@ -109,7 +109,8 @@ def _regress(rows: np.ndarray, weights: np.ndarray, points: np.ndarray) -> np.nd
     if not trusted.all():
         doubtful = np.nonzero(~trusted)
         weighted = weights[doubtful][..., None] * rows[doubtful[:-1]]
-        coefficients = np.linalg.pinv(weighted[..., :-1], rtol=None) @ weighted[..., -1:]
+        rounding = rows.shape[-2] * np.finfo(float).eps
+        coefficients = np.linalg.pinv(weighted[..., :-1], rtol=rounding) @ weighted[..., -1:]
         values[doubtful] = (points[doubtful] * coefficients[..., 0]).sum(axis=-1)
     return values
 

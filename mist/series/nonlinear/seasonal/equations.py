@@ -62,7 +62,8 @@ class Unstructured:
         z = np.polynomial.Polynomial([0, 1])
         escape, slack = self.s0 * (1 - z), self.alpha - self.beta * z
         cubic = z * (self.a * escape - 1) * (1 - self.c * slack) - self.immigration * self.b * escape * slack
-        return sorted(root.real for root in cubic.roots() if not root.imag and 0 < root.real < self.alpha / self.beta)
+        roots = map(complex, cubic.roots())
+        return sorted(root.real for root in roots if not root.imag and 0 < root.real < self.alpha / self.beta)
 
 
 @dataclass(frozen=True)
