@@ -1,6 +1,6 @@
 """How often does the test of rank R against R + 1 reject a true rank? The bootstrap, and the usual χ².
 
-python examples/rank_test_size.py [--runs 150] [--jobs 4]
+python examples/rank_test_size.py [--runs 125] [--jobs 4]
 
 Each run simulates a survey, fits it, and takes one bootstrap draw from that fit. The draws of all runs together stand
 in for each run's own, so a run costs two tests' refits and not two hundred (the "warp-speed" method).
@@ -69,7 +69,7 @@ def sizes(rank: int, pairs: np.ndarray) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=150)
+    parser.add_argument("--runs", type=int, default=125)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     tables = []
