@@ -41,7 +41,7 @@ def fit(
         rank: The rank of B, from 0 to the number of species, or "independent".
         mesh: The default is `make_mesh(survey)`.
         model: The family and other options.
-        start: Parameters or a fit to start from, in place of mist's own starts.
+        start: Parameters or a fit to start from. If its B has another rank, mist's own starts are tried too.
         engine: "auto" or "exact", which are the same.
         device: "cpu", "gpu" or "gpu:1". The default is JAX's.
         progress: Whether to print the size of the work and its progress.

@@ -1,7 +1,10 @@
 """The surveys that tests share. Each new shape costs a compilation, so reuse these."""
 
 import json
+from dataclasses import replace
 from functools import cache
+
+import numpy as np
 
 import mist
 from tests.shared_data import shared
@@ -50,3 +53,26 @@ def reference_evaluation(case):
 def reference_selection(case):
     survey, mesh, expected = reference(case)
     return mist.select_rank(survey, mesh=mesh, model=mist.Model(family=expected["family"]), progress=False)
+
+
+MIXED = mist.Parameters(
+    species=["counted", "patchy", "everywhere"],
+    B=[[-0.5, 0.2, 0.0], [-0.25, -0.4, 0.1], [0.1, 0.0, -0.3]],
+    process_cov=[[0.15, 0.03, -0.02], [0.03, 0.1, 0.01], [-0.02, 0.01, 0.08]],
+    range=50.0,
+    productivity=[0.5, 0.5, 0.2],
+    productivity_sd=[0.3, 0.4, 0.2],
+    initial_offset=[0.8, 0.4, 0.9],
+    catch_sd=[np.nan, 0.6, 0.4],
+    encounter_rate=[np.nan, 0.5, np.inf],
+)
+"""A Poisson species, a delta-lognormal one, and one that every tow catches."""
+
+
+@cache
+def mixed_survey():
+    """3 species, 9 years of which one is unsampled, 7 sites and uneven effort."""
+    plan = mist.simulate(MIXED, sites=7, years=9, tows_per_site=3, seed=0)
+    samples = plan.samples[plan.samples["year"] != 4].reset_index(drop=True)
+    plan = replace(plan, samples=samples.assign(effort=0.5 + (samples["tow"] % 5) / 3))
+    return mist.simulate(MIXED, plan, seed=1)

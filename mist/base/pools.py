@@ -19,7 +19,8 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
         return
     distributed = import_extra("distributed", "cluster")
     if scheduler is None:
-        settings = {"n_workers": jobs, "threads_per_worker": 1, "memory_limit": 0, "dashboard_address": None}
+        settings: dict[str, Any] = {"n_workers": jobs, "threads_per_worker": 1, "memory_limit": 0}
+        settings |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
         with distributed.LocalCluster(host="127.0.0.1", **settings) as cluster, distributed.Client(cluster) as client:
             yield client
         return

@@ -42,3 +42,8 @@ def write_csv(table: "pd.DataFrame", path: Path, *, index: bool = False) -> None
     """Write a table in which no cell, row name or column name can run as a spreadsheet formula."""
     safe = table.map(_spreadsheet_cell).rename(index=_spreadsheet_cell, columns=_spreadsheet_cell)
     safe.to_csv(path, index=index, encoding="utf-8")
+
+
+def joined(names: Iterable[str], word: str = "and") -> str:
+    *others, last = names
+    return f"{', '.join(others)} {word} {last}" if others else last

@@ -1,12 +1,13 @@
 """Whether a fit can be trusted: a verdict and a remedy on each thing that can go wrong."""
 
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mist.base.errors import InputError, suggest
+from mist.base.text import joined
 from mist.derive.fitted import SD_AT_ZERO, Fitted
 from mist.estimate.record import GRADIENT_LIMIT
 
@@ -97,15 +98,10 @@ def check(fitted: Fitted) -> Checks:
     return Checks(tuple(one(fitted) for one in (_gradient, _hessian, _variances, _eigenvalues, _range, _starts)))
 
 
-def _joined(names: Iterable[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def _species_along(fitted: Fitted, directions: np.ndarray) -> str:
     """The species that take part in some directions, which are the columns."""
     loadings = np.linalg.norm(directions, axis=1)
-    return _joined(np.array(fitted.problem.species)[loadings >= _TAKES_PART * loadings.max()])
+    return joined(np.array(fitted.problem.species)[loadings >= _TAKES_PART * loadings.max()])
 
 
 def _gradient(fitted: Fitted) -> Verdict:
@@ -130,7 +126,7 @@ def _hessian(fitted: Fitted) -> Verdict:
         return Verdict(
             "hessian",
             False,
-            f"The data do not pin down {_joined(flat or ['some parameters'])}: the likelihood is flat, or still rises, "
+            f"The data do not pin down {joined(flat or ['some parameters'])}: the likelihood is flat, or still rises, "
             "in that direction. There are no standard errors.",
             " ".join(remedies) or _FEWER_PARAMETERS,
         )
@@ -138,7 +134,7 @@ def _hessian(fitted: Fitted) -> Verdict:
         return Verdict(
             "hessian",
             False,
-            f"{_joined(runaways)} ran to the end of the allowed values, and so cannot be estimated from these data. "
+            f"{joined(runaways)} ran to the end of the allowed values, and so cannot be estimated from these data. "
             "The other standard errors hold with that fixed.",
             "Check that species' catches, and whether its family suits them.",
         )
@@ -150,10 +146,10 @@ def _variances(fitted: Fitted) -> Verdict:
     findings = []
     if (is_even := parameters.productivity_sd < SD_AT_ZERO).any():
         findings.append(
-            f"productivity_sd is zero for {_joined(species[is_even])}: no lasting difference between places is found."
+            f"productivity_sd is zero for {joined(species[is_even])}: no lasting difference between places is found."
         )
     if (is_calm := np.diag(parameters.process_cov) < _VARIANCE_AT_ZERO).any():
-        findings.append(f"The process variance is zero for {_joined(species[is_calm])}: no yearly shocks are found.")
+        findings.append(f"The process variance is zero for {joined(species[is_calm])}: no yearly shocks are found.")
     variances, axes = np.linalg.eigh(parameters.process_cov[np.ix_(~is_calm, ~is_calm)])
     if (is_lost := variances < _VARIANCE_AT_ZERO).any():
         directions = np.eye(len(species))[:, ~is_calm] @ axes[:, is_lost]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mist.base.errors import InputError, suggest
+from mist.base.errors import chosen_species
 from mist.derive.fitted import Fitted
 from mist.derive.region import check_reading, region_of
 from mist.derive.uncertainty import caveats, with_notes
@@ -20,7 +20,7 @@ def density(
     fitted: Fitted, grid: Any = None, species: str | Iterable[str] | None = None, reading: Mapping[str, Any] = {}
 ) -> xr.Dataset:
     problem, survey = fitted.problem, fitted.problem.survey
-    names = _chosen_species(species, survey.species)
+    names = chosen_species(species, survey.species)
     check_reading(grid, reading)
     notes = ["density is exp(log_density), which for weights is less than the mean catch per unit effort."]
     if grid is None:
@@ -67,15 +67,3 @@ def _places(problem: Problem, table: pd.DataFrame, axis: str) -> dict[str, tuple
             meaning["crs"] = problem.survey.projection.crs
         places[name] = (axis, values.astype(str) if values.dtype == object else values, meaning)
     return places
-
-
-def _chosen_species(asked: str | Iterable[str] | None, known: tuple[str, ...]) -> list[str]:
-    if asked is None:
-        return list(known)
-    names = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
-    for name in names:
-        if name not in known:
-            raise InputError(f"There is no species {name!r} among {list(known)}.{suggest(name, known)}")
-    if not names:
-        raise InputError(f"species is empty. Name some of {list(known)}, or leave it out.")
-    return list(dict.fromkeys(names))

@@ -84,7 +84,9 @@ def check_catches(survey: Survey, families: dict[str, str]) -> None:
         if len(wrong := rows[~family.admits(rows["catch"].to_numpy())]):
             first = wrong.iloc[0]
             raise InputError(
-                f"The {family.name} family needs catches that are {family.needs}, but {len(wrong)} of {name!r} in column "
-                f"{survey.columns.get('catch', 'catch')!r} are not; the first is {first['catch']:g}, in {first['year']}. "
+                f"The {family.name} family needs catches that are {family.needs}, "
+                f"but {len(wrong)} of {name!r} in column "
+                f"{survey.columns.get('catch', 'catch')!r} are not; the first is {first['catch']:g}, "
+                f"in {first['year']}. "
                 "Choose another family, such as 'delta_lognormal' with a finite encounter_rate."
             )

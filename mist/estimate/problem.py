@@ -10,7 +10,7 @@ from mist.estimate.family_choice import check_catches
 from mist.laplace.prior import Data
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
-from mist.model.layout import make_layout
+from mist.model.layout import IN_COVARIANCE, make_layout
 from mist.model.matern import Spectrum
 from mist.model.observations import padded_samples
 from mist.model.options import Model
@@ -34,6 +34,7 @@ class Problem:
             raise InputError(f"mesh must come from mist.make_mesh or mist.read_mesh, not be {self.mesh!r}.")
         check_catches(self.survey, self.families)
         check_on_mesh(self.survey.samples[["x", "y"]].to_numpy(), self.mesh, "samples")
+        _check_spread(self.survey.samples[["x", "y"]].to_numpy(), self.mesh)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -81,12 +82,12 @@ class Problem:
     @cached_property
     def extent(self) -> float:
         """The diagonal of the knots' bounding box, in km."""
-        return float(np.linalg.norm(np.ptp(self.mesh.knots, axis=0)))
+        return _diagonal(self.mesh.knots)
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """Working-scale bounds of the parameters that are their own coordinates. They only stop a runaway."""
-        wide = {name: (-60.0, 60.0) for name, _ in self.data.layout.shapes if name not in _OWN_COORDINATES}
+        wide = {name: (-60.0, 60.0) for name, _ in self.data.layout.shapes if name not in IN_COVARIANCE}
         return wide | {
             "range": (np.log(1e-3 * self.extent), np.log(100 * self.extent)),
             "productivity": _UNBOUNDED,
@@ -121,9 +122,6 @@ class Problem:
         return Parameters(species=self.species, **values)
 
 
-_OWN_COORDINATES = ("B", "process_cov", "productivity_sd")
-
-
 def _knot_weight(knot: np.ndarray, weight: np.ndarray, n_knots: int) -> np.ndarray:
     total = np.bincount(knot, weight, n_knots)
     # The ripple parts the equal eigenvalues of a regular grid, where eigenvectors have no derivative.
@@ -131,12 +129,25 @@ def _knot_weight(knot: np.ndarray, weight: np.ndarray, n_knots: int) -> np.ndarr
     return total / total.mean()
 
 
+def _diagonal(points: np.ndarray) -> float:
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
 def check_on_mesh(points: np.ndarray, mesh: Mesh, what: str) -> None:
     """Refuse points whose nearest knot is too far to speak for them."""
     distance = mesh._nearest_knot(points)[1]
-    far = distance > 0.6 * np.linalg.norm(np.ptp(mesh.knots, axis=0)) if mesh.n_knots > 3 else distance < 0
+    far = distance > max(4 * mesh._spacing, 0.25 * _diagonal(mesh.knots))
     if far.any():
         raise InputError(
             f"{far.sum()} of the {what} lie far off the mesh, up to {distance.max():,.0f} km from a knot. "
             + describe_mismatch(points, mesh.knots, f"the {what}", "the knots")
+        )
+
+
+def _check_spread(points: np.ndarray, mesh: Mesh) -> None:
+    """Refuse samples that huddle in one corner of the mesh, as degrees do on a mesh in km."""
+    if mesh.n_knots > 1 and _diagonal(points) < 0.05 * _diagonal(mesh.knots):
+        raise InputError(
+            "The samples cover only a speck of the mesh. "
+            + describe_mismatch(points, mesh.knots, "the samples", "the knots")
         )

@@ -92,9 +92,9 @@ class SchurCoordinates:
         own = (group[:, None] <= group) & (np.arange(P) < form.rank)[:, None]
 
         self._pairs = []
-        for rows in (slice(rows.start, rows.stop) for rows in bounded if len(rows) == 2):
-            own[rows, rows] = False
-            self._pairs.append((rows, _Pair(np.eye(2) + form.T[rows, rows])))
+        for span in (slice(rows.start, rows.stop) for rows in bounded if len(rows) == 2):
+            own[span, span] = False
+            self._pairs.append((span, _Pair(np.eye(2) + form.T[span, span])))
         self._entries, turns = np.nonzero(own), np.nonzero(group[:, None] > group)
         n_entries, n_turns = len(self._entries[0]), len(turns[0])
         self._pair_steps = [n_entries + n_turns + 4 * order + np.arange(4) for order in range(len(self._pairs))]
@@ -111,8 +111,8 @@ class SchurCoordinates:
                     min(-2 - form.T[row, row], 0),
                     max(-form.T[row, row], 0),
                 )
-        for steps, (rows, pair) in zip(self._pair_steps, self._pairs, strict=True):
-            self._dT[steps, rows, rows] = np.moveaxis(pair.first, -1, 0)
+        for steps, (span, pair) in zip(self._pair_steps, self._pairs, strict=True):
+            self._dT[steps, span, span] = np.moveaxis(pair.first, -1, 0)
             self.lower[steps], self.upper[steps] = pair.lower, pair.upper
         # dB = Q (dT + [K, T]) Qᵀ
         self._turned = self._K @ form.T - form.T @ self._K

@@ -76,7 +76,9 @@ class Search:
         self._explore([start for rank in between for start in self._dropped(full, rank)])
         # Low ranks have several maxima, so each is also tried from both neighbours.
         from_above = [start for rank in between if rank + 1 in between for start in self._dropped(rank + 1, rank)]
-        from_below = [self._added(rank - 1, rank) for rank in between if rank - 1 in self._candidates]
+        from_below = [
+            self._added(rank - 1, rank) for rank in ranks if isinstance(rank, int) and rank - 1 in self._candidates
+        ]
         self._explore(from_above + from_below)
 
     def _distinct(self, candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -126,8 +128,11 @@ class Search:
         return replace(lifted, other_maxima=(gap,) if gap > 0.01 else ())
 
     def fit(self, rank: Rank, start: np.ndarray) -> Estimate:
-        """One rank, from the user's θ alone."""
-        self._explore([(starts.from_theta(self.problem, start, rank), None)])
+        """One rank from the user's θ. A B of another rank is only half a start, so mist then adds its own."""
+        point, places = starts.from_theta(self.problem, start, rank), self.problem.data.layout.positions["B"]
+        self._explore([(point, None)])
+        if isinstance(rank, int) and np.linalg.matrix_rank(start[places], tol=1e-8) != rank:
+            self._explore_ranks([rank])
         return next(self._finish_ranks([rank]))
 
     def fit_all(self, ranks: Sequence[Rank], known: Mapping[Rank, Estimate]) -> Iterator[Estimate]:

@@ -1,6 +1,7 @@
 """Check what the user asked for, and turn it into a problem. Nothing here compiles."""
 
 from collections.abc import Iterable
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -31,7 +32,8 @@ def checked_ranks(ranks: Any, survey: Survey) -> list[Rank]:
         is_number = isinstance(rank, Integral) and not isinstance(rank, bool) and 0 <= int(rank) <= full
         if not (is_number or (isinstance(rank, str) and rank == INDEPENDENT)):
             raise InputError(
-                f"A rank must be a whole number from 0 to {full}, the number of species, or 'independent', not {rank!r}."
+                f"A rank must be a whole number from 0 to {full}, the number of species, "
+                f"or 'independent', not {rank!r}."
             )
     return [
         *sorted({int(rank) for rank in asked if rank != INDEPENDENT}),
@@ -49,7 +51,8 @@ def _check_memory(survey: Survey, mesh: Mesh) -> None:
     needed, free = bytes_needed(*shape), psutil.virtual_memory().available
     if needed > 0.9 * free:
         raise InputError(
-            f"{shape[1]} species × {shape[2]} knots × {shape[0]} years need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{shape[1]} species × {shape[2]} knots × {shape[0]} years need about {needed / 1e9:,.1f} "
+            "GB of memory, and "
             f"{free / 1e9:,.1f} GB are free. Memory grows with the square of species × knots: use fewer species, or at "
             f"most {int(shape[2] * (0.8 * free / needed) ** 0.5)} knots (mesh=mist.make_mesh(survey, knots=…))."
         )
@@ -92,7 +95,9 @@ def problem_at(
 
 def describe_size(problem: Problem, n_models: int) -> str:
     n_years, n_species, n_knots = problem.data.shape
+    megabytes = ceil(bytes_needed(*problem.data.shape) / 1e6)
     return (
-        f"Fitting {n_models} model{'s' * (n_models != 1)} to {len(problem.survey.samples):,} samples: {n_species} species "
-        f"× {n_years} years × {n_knots} knots, with {bytes_needed(*problem.data.shape) / 1e6:,.0f} MB of working memory."
+        f"Fitting {n_models} model{'s' * (n_models != 1)} to {len(problem.survey.samples):,} samples: "
+        f"{n_species} species "
+        f"× {n_years} years × {n_knots} knots, with {megabytes:,} MB for the largest arrays."
     )

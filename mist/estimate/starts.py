@@ -1,6 +1,7 @@
 """Starting points: from the data, and from the fits of other ranks."""
 
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def from_data(problem: Problem, rank: Rank) -> Point:
     level, P = problem.data.level, len(problem.species)
     # Distinct rates, since the coordinates for real eigenvalues are singular where two are equal.
     rates = np.zeros(P) if rank == 0 else 0.25 + 0.1 * np.argsort(np.argsort(level)) / P
-    values = {
+    values: dict[str, Any] = {
         name: [shapes.get(name, np.nan) for _, shapes in problem.rough_values] for name, _ in problem.data.layout.shapes
     }
     values |= {

@@ -30,13 +30,17 @@ def _routine(name: str, n_arguments: int) -> Any:
 
 
 @cache
-def _constant(value: int | float, kind: type) -> Any:
-    return ctypes.pointer(ctypes.c_int(int(value)) if kind is int else ctypes.c_double(value))
+def _constant(value: float, is_integer: bool) -> Any:
+    return ctypes.pointer(ctypes.c_int(int(value)) if is_integer else ctypes.c_double(value))
 
 
 def _call(name: str, *arguments: Any) -> None:
     pointers = [
-        given if (kind := type(given)) is bytes else given.ctypes.data if kind is np.ndarray else _constant(given, kind)
+        given
+        if (kind := type(given)) is bytes
+        else given.ctypes.data
+        if kind is np.ndarray
+        else _constant(given, kind is int)
         for given in arguments
     ]
     _routine(name, len(arguments))(*pointers)

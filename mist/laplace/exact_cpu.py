@@ -20,6 +20,8 @@ from mist.model.process import Precision
 
 # In smaller blocks the threads would spend their time waiting for Python's lock.
 _LEAST_BLOCK_FOR_THREADS = 128
+# While ΩC is smaller than this, J_t can be had from the formed inverse, which saves a product and loses nothing.
+_STIFF = 300.0
 
 
 class _Elimination:
@@ -30,9 +32,9 @@ class _Elimination:
         self.middle = T // 2
         # Each half: its years from the outside in, and the block that couples a year to the next one inward.
         self.halves = [(range(self.middle), blocks.below), (range(T - 1, self.middle, -1), blocks.below.T.copy())]
-        self.root, self.gain, self.response = workspace  # L⁻¹ then U; J; G then Y then Z
+        self.root, self.gain, self.response = workspace  # L⁻¹ then S⁻¹ then U; J; G then Y then Z
         self.corner_root = np.empty((n, n))
-        self.lower = np.tri(n)
+        self.lower, self.above = np.tri(n), ~np.tri(self.S, dtype=bool)
         self.log_dets, self.variance = np.empty(T), np.empty(w.shape)
         self.by_diagonal, self.by_border = np.empty((2, T, self.P, self.P))
 
@@ -43,7 +45,7 @@ class _Elimination:
         return np.einsum("pipj->pij", block.reshape(self.P, self.S, self.P, self.S))
 
     def trace_of_product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return left.reshape(self.P, -1) @ right.reshape(self.P, -1).T
+        return np.vecdot(left.reshape(self.P, 1, -1), right.reshape(self.P, -1))
 
     def _eliminate(self, t: int, neighbours: list[tuple[int, np.ndarray]]) -> None:
         """L_t⁻¹ and G_t, from the years next to t that are already eliminated."""
@@ -69,8 +71,15 @@ class _Elimination:
         shape = (self.n, self.P, self.S)
         for t in years:
             self._eliminate(t, [(t - years.step, coupling)] if t != years.start else [])
-            np.matmul(coupling, self.root[t].reshape(shape), out=self.gain[t].reshape(shape))
-            blas.times_lower(self.root[t], self.gain[t], transposed=True)
+            root, gain = self.root[t], self.gain[t]
+            if np.abs(coupling).max() < _STIFF:
+                blas.gram(root)
+                self._mirror(root)
+                np.matmul(coupling, root.reshape(shape), out=gain.reshape(shape))
+            else:
+                np.matmul(coupling, root.reshape(shape), out=gain.reshape(shape))
+                blas.times_lower(root, gain, transposed=True)
+                blas.gram(root)
 
     def meet(self) -> None:
         self._eliminate(self.middle, [(years[-1], coupling) for years, coupling in self.halves if years])
@@ -82,7 +91,7 @@ class _Elimination:
         for start in range(0, self.n, self.S):
             stop = start + self.S
             square = block[start:stop, start:stop]
-            np.copyto(square, square.T.copy(), where=self.lower[: self.S, : self.S] == 0)
+            np.copyto(square, square.T.copy(), where=self.above)
             block[start:stop, stop:] = block[stop:, start:stop].T
 
     def outward(self, years: range, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +103,6 @@ class _Elimination:
             across.fill(0.0)
             blas.subtract_product(across, gain, self.root[inner])
             traces += self._knot_diagonals(across).sum(-1)
-            blas.gram(given_a)
             for stop in range(self.S, self.n + 1, self.S):
                 rows = slice(stop - self.S, stop)
                 blas.subtract_product(given_a[rows, :stop], across[rows], gain[:stop], transposed=True)

@@ -1,8 +1,8 @@
 """`jax.jit` for the engine's kernels."""
 
 from collections.abc import Callable
-from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from functools import cache, cached_property
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -25,12 +25,15 @@ def _compiler_options() -> dict[str, Any] | None:
     return _QUICK_TO_COMPILE
 
 
-def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile a function on first use. One kernel cannot call another; the plain function is `__wrapped__`."""
-    compiled = cache(lambda: jax.jit(function, compiler_options=_compiler_options()))
+class kernel(Generic[Arguments, Result]):
+    """A function that is compiled on first use. One kernel cannot call another."""
 
-    @wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        return compiled()(*arguments, **keywords)
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self.function = function
 
-    return call
+    @cached_property
+    def compiled(self) -> Any:
+        return jax.jit(self.function, compiler_options=_compiler_options())
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        return self.compiled(*arguments, **keywords)

@@ -96,7 +96,7 @@ def conjugate_gradients(
         *_, error, goal, count, convex = state
         return (error > goal) & (count < _MOST_CG_STEPS) & convex
 
-    start = (guess, right - apply_hessian(prior, w, guess), jnp.zeros_like(right), jnp.inf, 0.0, 0, True)
+    start: tuple = (guess, right - apply_hessian(prior, w, guess), jnp.zeros_like(right), jnp.inf, 0.0, 0, True)
     step, _, _, error, goal, _, convex = jax.lax.while_loop(unfinished, iterate, start)
     return Solution(step, jnp.vdot(step, right), convex & (error <= goal))
 

@@ -20,7 +20,7 @@ _thread_pools = cache(ThreadpoolController)
 def find_device(device: str | None) -> Any:
     """The JAX device for "cpu", "gpu" or "gpu:1"; None is JAX's default."""
     if device is None:
-        return jax.config.jax_default_device
+        return jax.config.values["jax_default_device"]
     kind, _, number = str(device).lower().replace("cuda", "gpu").partition(":")
     if kind not in ("cpu", "gpu") or not (number or "0").isdigit():
         raise InputError(f'device must be "cpu", "gpu" or a numbered one such as "gpu:1", not {device!r}.')
@@ -40,7 +40,7 @@ def _disk_cache() -> Iterator[None]:
     folder = cache_folder("compiled")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        usable = jax.config.jax_compilation_cache_dir is None
+        usable = jax.config.values["jax_compilation_cache_dir"] is None
     except OSError:
         usable = False
     if not usable:

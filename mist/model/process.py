@@ -6,7 +6,7 @@ Arrays run over (year, species, knot).
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +18,13 @@ Values = Mapping[str, Array]
 class Precision(NamedTuple):
     """The prior precision of u = (z_1 … z_T, a), where X = mean + z and A = μ + σ a: tridiagonal, with a border."""
 
-    diagonal: Array
+    diagonal: Any
     """(year, species, species)"""
-    below: Array
+    below: Any
     """The block at (t + 1, t), the same in every year."""
-    border: Array
+    border: Any
     """The blocks at (t, a): (year, species, species)"""
-    corner: Array
+    corner: Any
 
 
 def community_matrix(values: Values) -> Array:

@@ -38,10 +38,10 @@ def plot_aic(table: pd.DataFrame) -> Figure:
 
     weights = [f"{weight:.2f}" if ok else "–" for weight, ok in zip(table["weight"], converged, strict=True)]
     for offset, heading, cells in ((34, "Parameters", table["n_parameters"]), (86, "Weight", weights)):
-        for row, cell in [(-1, heading), *enumerate(cells)]:
+        for line, cell in [(-1, heading), *enumerate(cells)]:
             axes.annotate(
                 str(cell),
-                (1, row),
+                (1, line),
                 (offset, 0),
                 xycoords=("axes fraction", "data"),
                 textcoords="offset points",

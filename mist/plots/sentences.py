@@ -1,20 +1,14 @@
 """The choice of rank and the entries of B, in plain words."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
+from mist.base.text import joined
 from mist.derive.uncertainty import Z95
 from mist.plots.wording import number, rank_label
 
 _CLOSE_IN_AIC = 2.0
 _ROUNDING = 1e-12
-
-
-def joined(names: Iterable[str], word: str = "and") -> str:
-    *others, last = names
-    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def meaning_of_rank(rank: int | str, n_species: int) -> str:

@@ -1,15 +1,13 @@
 """What the charts share: colours, names that fit, and a grid of small panels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import ceil
 from textwrap import fill
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mist.base.errors import InputError, suggest
 from mist.base.text import figure_label
 from mist.plots.basemap import DPI
 from mist.plots.drawing import Drawing
@@ -26,19 +24,6 @@ _NARROWEST = 5.0
 def wrapped(name: object, width: int) -> str:
     """A name in lines of at most `width` characters, safe to draw."""
     return figure_label(fill(str(name), width))
-
-
-def chosen_species(species: str | Iterable[str] | None, known: Sequence[str]) -> list[str]:
-    """The species asked for by one name or several; all of them by default."""
-    if species is None:
-        return list(known)
-    asked = list(species) if isinstance(species, Iterable) and not isinstance(species, str) else [species]
-    for name in asked:
-        if name not in known:
-            raise InputError(f"There is no species {name!r} among {list(known)}.{suggest(name, known)}")
-    if not asked:
-        raise InputError(f"species is empty. Name some of {list(known)}, or leave it out to have all.")
-    return list(dict.fromkeys(asked))
 
 
 def new_figure(width: float, height: float, note: str = "") -> Figure:
@@ -62,7 +47,7 @@ def grid_shape(count: int, most_columns: int) -> tuple[int, int]:
 def add_panels(figure: Figure, count: int, shape: tuple[int, int]) -> list[Axes]:
     """The first `count` panels of a grid."""
     grid = figure.add_gridspec(*shape)
-    return [tidied(figure.add_subplot(grid[np.unravel_index(panel, shape)])) for panel in range(count)]
+    return [tidied(figure.add_subplot(grid[panel])) for panel in range(count)]
 
 
 def tidied(axes: Axes) -> Axes:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mist.base.errors import whole_number
+from mist.base.errors import chosen_species, whole_number
 from mist.derive.checks import check
 from mist.results.inference import Inference
 
@@ -124,7 +124,6 @@ class Figures(Inference):
         return pd.DataFrame({column: getattr(self, column) for column in columns}, index=[self.rank])
 
     def _chosen(self, species: str | Iterable[str] | None) -> list[str]:
-        from mist.plots.style import chosen_species
 
         return chosen_species(species, self.species)
 

@@ -3,10 +3,10 @@
 import platform
 from importlib.metadata import version
 
+from mist.base.text import joined
 from mist.estimate.record import GRADIENT_LIMIT
 from mist.estimate.search import rank_name
 from mist.plots.page.contents import Contents, Findings
-from mist.plots.sentences import joined
 from mist.survey.fishglob import CITATION as FISHGLOB
 from mist.survey.years import year_ranges
 from mist.tables import count_of
