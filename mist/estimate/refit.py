@@ -10,11 +10,9 @@ from mist.estimate.maximum import Candidate, climb, explore, finish
 from mist.estimate.optimiser import State
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
+from mist.estimate.rivals import close_rivals, distinct
 from mist.laplace.mode import InnerFailure
 
-# On the surrogate, maxima closer than the first figure are one, and closer than the second may be in the wrong order.
-_SAME_VALUE, _RIVAL_VALUE = 0.1, 25.0
-_MOST_RIVALS = 3
 _ROUNDING = 1e-3
 
 
@@ -44,14 +42,10 @@ def _summit(problem: Problem, start: Point, log_density: np.ndarray | None) -> S
 
 def _highest(problem: Problem, candidates: Iterable[Candidate]) -> State:
     """The exact maximum from the best candidate. The exact likelihood judges between close rivals."""
-    best, *others = sorted(candidates, key=lambda candidate: candidate.value)
-    rivals = [best]
-    for other in others:
-        if rivals[-1].value + _SAME_VALUE < other.value < best.value + _RIVAL_VALUE:
-            rivals.append(other)
+    rivals = close_rivals(distinct(problem, candidates))
     if len(rivals) > 1:
-        judged = [explore(problem, rival.point, rival.log_density, surrogate=False) for rival in rivals[:_MOST_RIVALS]]
-        best = min(judged, key=lambda candidate: candidate.value)
+        rivals = [explore(problem, rival.point, rival.log_density, surrogate=False) for rival in rivals]
+    best = min(rivals, key=lambda candidate: candidate.value)
     return _summit(problem, best.point, best.log_density)
 
 

@@ -17,12 +17,9 @@ from mist.estimate.chart import INDEPENDENT, Point, Rank
 from mist.estimate.maximum import Candidate, explore, finish
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
+from mist.estimate.rivals import close_rivals, distinct
 
 _Start = tuple[Point, np.ndarray | None]
-# The surrogate can misjudge the gap between two maxima by ten units, so the exact likelihood judges close rivals.
-_TOO_CLOSE_TO_CALL = 25.0
-_MOST_RIVALS = 3
-_SAME_B, _SAME_VALUE = 0.03, 0.1
 _ROUNDING = 1e-6
 
 
@@ -81,32 +78,16 @@ class Search:
         ]
         self._explore(from_above + from_below)
 
-    def _distinct(self, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """The different maxima among some candidates, best first."""
-        places = self.problem.data.layout.positions["B"]
-
-        def same(one: Candidate, other: Candidate) -> bool:
-            gap = np.abs(one.point.theta[places] - other.point.theta[places]).max()
-            return gap < _SAME_B or abs(one.value - other.value) < _SAME_VALUE
-
-        distinct: list[Candidate] = []
-        for candidate in sorted(candidates, key=lambda candidate: candidate.value):
-            if not distinct or (np.isfinite(candidate.value) and not any(same(candidate, kept) for kept in distinct)):
-                distinct.append(candidate)
-        return distinct
-
     def _finish_ranks(self, ranks: Sequence[Rank]) -> Iterator[Estimate]:
         close, gaps = {}, {}
         for rank in ranks:
-            found = self._distinct(self._candidates[rank])
-            close[rank] = [
-                rival for rival in found[:_MOST_RIVALS] if rival.value <= found[0].value + _TOO_CLOSE_TO_CALL
-            ]
+            found = distinct(self.problem, self._candidates[rank])
+            close[rank] = close_rivals(found)
             gaps[rank] = [rival.value - found[0].value for rival in found[len(close[rank]) :]]
         contested = [rival for rivals in close.values() if len(rivals) > 1 for rival in rivals]
         judged = self._explored([(rival.point, rival.log_density) for rival in contested], surrogate=False)
         for rank in {rival.point.rank for rival in contested}:
-            close[rank] = self._distinct([rival for rival in judged if rival.point.rank == rank])
+            close[rank] = distinct(self.problem, [rival for rival in judged if rival.point.rank == rank])
             gaps[rank] += [rival.value - close[rank][0].value for rival in close[rank][1:]]
         for _, estimate in self._wave(finish, [(close[rank][0].point, close[rank][0].log_density) for rank in ranks]):
             yield replace(estimate, other_maxima=tuple(sorted(gaps[estimate.rank])))

@@ -1,7 +1,8 @@
 import jax
 import numpy as np
 
-from mist.derive.field_draws import correlated, draw_fields
+from mist.derive.field_draws import draw_fields
+from mist.laplace.cholesky import BlockCholesky
 from mist.laplace.mode import apply_hessian
 from mist.laplace.runtime import computing
 from tests.cases import toy_selection
@@ -15,7 +16,7 @@ def test_the_root_inverts_the_dense_hessian_where_some_curvature_is_negative():
         size = np.prod(shape)
         H = jax.jit(jax.vmap(apply_hessian, (None, None, 0)))(prior, w, np.eye(size).reshape(size, *shape))
         H = np.asarray(H).reshape(size, size)
-    root = correlated(prior.precision, prior.basis.factor, w, np.eye(size).reshape(shape[0], -1, size))
+    root = BlockCholesky(prior.precision, prior.basis.factor, w).correlate(np.eye(size).reshape(shape[0], -1, size))
     root = root.reshape(size, size)
     np.testing.assert_allclose(root.T @ H @ root, np.eye(size), atol=1e-7)
 
