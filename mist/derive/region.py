@@ -74,7 +74,7 @@ def region_of(problem: Problem, grid: Any, reading: Mapping[str, Any]) -> Region
 
     cells = read_grid(grid, survey, **reading).cells
     points, area = cells[["x", "y"]].to_numpy(), cells["area"].to_numpy()
-    check_on_mesh(points, mesh, "grid's cells")
+    check_on_mesh(points, mesh, "grid's cells", reach=0.6)  # Nearer cells beyond the survey get the warning below.
     knot, distance = mesh._nearest_knot(points)
     notes = [f"The region is a grid of {len(cells):,} cells, {area.sum():,.0f} km²."]
     far = distance > _FAR * max(mesh._nearest_knot(tows)[1].max(), mesh._spacing)

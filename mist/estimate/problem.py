@@ -11,7 +11,7 @@ from mist.laplace.prior import Data
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
 from mist.model.layout import IN_COVARIANCE, make_layout
-from mist.model.matern import Spectrum
+from mist.model.matern import padded_spectrum
 from mist.model.observations import padded_samples
 from mist.model.options import Model
 from mist.model.parameters import Parameters
@@ -77,7 +77,9 @@ class Problem:
         names = tuple(dict.fromkeys(name for family in in_use for name in FAMILIES[family].parameters))
         level = np.array([level for level, _ in self.rough_values])
         weight = _knot_weight(knot, np.where(catch > 0, 1.0, 0.4), shape[-1])
-        return Data(make_layout(shape[1], names), shape[0], groups, Spectrum(*self.mesh._spectrum), weight, level)
+        return Data(
+            make_layout(shape[1], names), shape[0], groups, padded_spectrum(*self.mesh._spectrum), weight, level
+        )
 
     @cached_property
     def extent(self) -> float:
@@ -133,10 +135,10 @@ def _diagonal(points: np.ndarray) -> float:
     return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
-def check_on_mesh(points: np.ndarray, mesh: Mesh, what: str) -> None:
-    """Refuse points whose nearest knot is too far to speak for them."""
+def check_on_mesh(points: np.ndarray, mesh: Mesh, what: str, *, reach: float = 0.25) -> None:
+    """Refuse points whose nearest knot is too far to speak for them. `reach` is a share of the knots' extent."""
     distance = mesh._nearest_knot(points)[1]
-    far = distance > max(4 * mesh._spacing, 0.25 * _diagonal(mesh.knots))
+    far = distance > max(4 * mesh._spacing, reach * _diagonal(mesh.knots))
     if far.any():
         raise InputError(
             f"{far.sum()} of the {what} lie far off the mesh, up to {distance.max():,.0f} km from a knot. "

@@ -22,6 +22,7 @@ from mist.model.process import Precision
 _LEAST_BLOCK_FOR_THREADS = 128
 # While ΩC is smaller than this, J_t can be had from the formed inverse, which saves a product and loses nothing.
 _STIFF = 300.0
+_STRIP = 104
 
 
 class _Elimination:
@@ -34,7 +35,9 @@ class _Elimination:
         self.halves = [(range(self.middle), blocks.below), (range(T - 1, self.middle, -1), blocks.below.T.copy())]
         self.root, self.gain, self.response = workspace  # L⁻¹ then S⁻¹ then U; J; G then Y then Z
         self.corner_root = np.empty((n, n))
-        self.lower, self.above = np.tri(n), ~np.tri(self.S, dtype=bool)
+        self.lower, self.above = np.tri(n), ~np.tri(n, dtype=bool)
+        # A symmetric product is formed in strips of rows, each only as far as the diagonal.
+        self.strips = [slice(start, min(start + _STRIP, n)) for start in range(0, n, _STRIP)]
         self.log_dets, self.variance = np.empty(T), np.empty(w.shape)
         self.by_diagonal, self.by_border = np.empty((2, T, self.P, self.P))
 
@@ -88,11 +91,10 @@ class _Elimination:
 
     def _mirror(self, block: np.ndarray) -> None:
         """Fill the upper triangle from the lower."""
-        for start in range(0, self.n, self.S):
-            stop = start + self.S
-            square = block[start:stop, start:stop]
-            np.copyto(square, square.T.copy(), where=self.above)
-            block[start:stop, stop:] = block[stop:, start:stop].T
+        for rows in self.strips:
+            square = block[rows, rows]
+            np.copyto(square, square.T.copy(), where=self.above[rows, rows])
+            block[rows, rows.stop :] = block[rows.stop :, rows].T
 
     def outward(self, years: range, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Y_t and U_t. Returns the sums of b_tᵀ Y_t, and of the partial traces of U_{t,next}."""
@@ -103,9 +105,8 @@ class _Elimination:
             across.fill(0.0)
             blas.subtract_product(across, gain, self.root[inner])
             traces += self._knot_diagonals(across).sum(-1)
-            for stop in range(self.S, self.n + 1, self.S):
-                rows = slice(stop - self.S, stop)
-                blas.subtract_product(given_a[rows, :stop], across[rows], gain[:stop], transposed=True)
+            for rows in self.strips:
+                blas.subtract_product(given_a[rows, : rows.stop], across[rows], gain[: rows.stop], transposed=True)
             self._mirror(given_a)
         return self._absorbed(years), traces
 

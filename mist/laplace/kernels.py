@@ -10,8 +10,13 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# On a CPU these cut compilation by a third, and the kernels run no slower.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_CPU_OPTIONS = {
+    # These two cut compilation by a third, and the kernels run no slower.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    # The products are too small to share out, and a cluster's workers have one core each.
+    "xla_cpu_multi_thread_eigen": False,
+}
 
 
 @cache
@@ -19,10 +24,10 @@ def _compiler_options() -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
     try:
-        jax.jit(lambda x: x, compiler_options=_QUICK_TO_COMPILE).lower(np.float32(0)).compile()
+        jax.jit(lambda x: x, compiler_options=_CPU_OPTIONS).lower(np.float32(0)).compile()
     except jax.errors.JaxRuntimeError:  # XLA retires its options from time to time.
         return None
-    return _QUICK_TO_COMPILE
+    return _CPU_OPTIONS
 
 
 class kernel(Generic[Arguments, Result]):

@@ -15,6 +15,12 @@ class Spectrum(NamedTuple):
     """Φ, the knots' rows of M^-½ U."""
 
 
+def padded_spectrum(eigenvalues: np.ndarray, at_knots: np.ndarray) -> Spectrum:
+    """With modes that no knot sees added, so that meshes of about one size share a compilation."""
+    extra = -len(eigenvalues) % (1024 if len(eigenvalues) > 256 else 256)
+    return Spectrum(np.pad(eigenvalues, (0, extra)), np.pad(at_knots, ((0, 0), (0, extra))))
+
+
 def correlation(spectrum: Spectrum, spatial_range: Any) -> Any:
     """R = 4πκ² Q⁻¹ at the knots = Φ diag(4πκ² / (κ² + Λ)²) Φᵀ, with κ = √8 / range."""
     kappa_squared = 8 / spatial_range**2

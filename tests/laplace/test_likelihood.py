@@ -86,6 +86,7 @@ def test_gradient_survives_a_singular_covariance(mixed):
 @pytest.mark.parametrize("stiff", [0, np.inf])
 def test_cpu_kernel_agrees_with_the_portable_one_on_one_thread_or_two(mixed, monkeypatch, n_years, stiff):
     monkeypatch.setattr(exact_cpu, "_STIFF", stiff)
+    monkeypatch.setattr(exact_cpu, "_STRIP", 8)
     at = mixed._fitted.evaluation
     with computing():
         blocks = at.prior.precision
