@@ -1,14 +1,26 @@
 """Run independent tasks here, on a `concurrent.futures` executor or on a Dask client."""
 
+import os
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from typing import Any, TypeVar
 
+from mist.base.cores import as_worker
 from mist.base.errors import InputError
 from mist.base.messages import track
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def _process() -> tuple[str, int]:
+    return platform.node(), os.getpid()
+
+
+def _task(function: Callable[[Item], Result], item: Item, caller: tuple[str, int]) -> Result:
+    with as_worker(own_process=_process() != caller):
+        return function(item)
 
 
 def as_finished(
@@ -21,7 +33,7 @@ def as_finished(
     pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     if not hasattr(pool, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
-    positions = {pool.submit(function, item): position for position, item in enumerate(items)}
+    positions = {pool.submit(_task, function, item, _process()): position for position, item in enumerate(items)}
     try:
         for future in as_completed(positions):
             yield positions[future], future.result()

@@ -42,19 +42,21 @@ def checked_ranks(ranks: Any, survey: Survey) -> list[Rank]:
 
 
 def bytes_needed(n_years: int, n_species: int, n_knots: int) -> float:
-    """The exact engine keeps three blocks of (species × knots)² numbers for each year."""
-    return 8.0 * (3 * n_years + 12) * (n_species * n_knots) ** 2
+    """The engine keeps three blocks for each year. The optimiser keeps a few fields and rows for each parameter."""
+    block, n_parameters = n_species * n_knots, 1.5 * n_species**2
+    return 8.0 * ((3 * n_years + 12) * block**2 + n_parameters * (8 * n_years * block + 10 * n_parameters))
 
 
 def _check_memory(survey: Survey, mesh: Mesh) -> None:
-    shape = (len(survey.years), len(survey.species), mesh.n_knots)
-    needed, free = bytes_needed(*shape), psutil.virtual_memory().available
+    n_years, n_species = len(survey.years), len(survey.species)
+    needed, free = bytes_needed(n_years, n_species, mesh.n_knots), psutil.virtual_memory().available
     if needed > 0.9 * free:
+        fitting = [n for n in range(_LEAST_KNOTS, mesh.n_knots) if bytes_needed(n_years, n_species, n) < 0.8 * free]
+        knots = f", or at most {fitting[-1]} knots (mesh=mist.make_mesh(survey, knots=…))" if fitting else ""
         raise InputError(
-            f"{shape[1]} species × {shape[2]} knots × {shape[0]} years need about {needed / 1e9:,.1f} "
-            "GB of memory, and "
-            f"{free / 1e9:,.1f} GB are free. Memory grows with the square of species × knots: use fewer species, or at "
-            f"most {int(shape[2] * (0.8 * free / needed) ** 0.5)} knots (mesh=mist.make_mesh(survey, knots=…))."
+            f"{n_species} species × {mesh.n_knots} knots × {n_years} years need about {needed / 1e9:,.1f} GB of "
+            f"memory, and {free / 1e9:,.1f} GB are free. Memory grows with the square of species × knots: "
+            f"use fewer species{knots}."
         )
 
 

@@ -23,6 +23,14 @@ def test_results_keep_the_order_of_the_items():
         assert run_tasks(abs, range(-9, 0), title="", executor=pool) == list(range(9, 0, -1))
 
 
+def test_a_task_keeps_to_one_core(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    with ThreadPoolExecutor(1) as pool:
+        assert run_tasks(lambda _: usable_cores(), [0], title="", executor=pool) == [1]
+        assert pool.submit(usable_cores).result() == 8
+
+
 def test_a_thread_pool_gives_the_serial_selection():
     with ThreadPoolExecutor(2) as pool:
         assert_same_selection(mist.select_rank(toy_survey(), executor=pool, progress=False), toy_selection())
@@ -49,16 +57,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_selection(tmp_path):
                 os._exit(1)
 
     with open_executor(jobs=2) as client:
-        assert set(client.run(usable_cores).values()) == {1}
         client.register_plugin(DieOnceInATask())
         found = mist.select_rank(toy_survey(), executor=client, progress=False)
+        assert "1" in client.run(os.getenv, "PJRT_NPROC").values()
         assert max(client.run(lambda dask_worker: dask_worker.compiled.count("jit(gradient)")).values()) == 1
+        with open_executor(scheduler=client.scheduler.address) as by_address:
+            assert run_tasks(abs, [-1, -2], title="", executor=by_address) == [1, 2]
     assert marker.exists()
     assert_same_selection(found, expected)
 
 
 def test_jobs_and_a_scheduler_exclude_each_other():
-    with pytest.raises(mist.InputError, match="not both"), open_executor(2, "tcp://127.0.0.1:1"):
+    with pytest.raises(mist.InputError, match="not both"), open_executor(2, "an address"):
         pass
     with open_executor(jobs=1) as executor:
         assert executor is None
