@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 import mist
 
 DATA = Path(__file__).parents[2] / "shared/data"
+MESH = Path(__file__).parents[1] / "meshes/eastern_bering_sea"
 SPECIES = ["Atheresthes stomias", "Gadus chalcogrammus", "Hippoglossoides elassodon"]
 KG_PER_MEGATONNE = 1e9
 
@@ -86,7 +87,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     survey = mist.read_survey(arguments.survey, species=SPECIES)
-    table, summary = compare(mist.fit(survey, len(SPECIES), mesh=mist.make_mesh(survey, knots=50)), arguments.grid)
+    table, summary = compare(mist.fit(survey, len(SPECIES), mesh=mist.read_mesh(MESH)), arguments.grid)
     print(summary.round(2).to_string())
     arguments.out.mkdir(parents=True, exist_ok=True)
     table.to_csv(arguments.out / "index.csv", index=False)

@@ -13,10 +13,11 @@ SURVEYS: dict[str, dict[str, Any]] = {
     "gulf_st_lawrence": {"species": ["Gadus morhua", "Urophycis tenuis", "Amblyraja radiata"], "years": (1971, 2012)},
     "eastern_bering_sea": {"species": ["Atheresthes stomias", "Gadus chalcogrammus", "Hippoglossoides elassodon"]},
 }
+KNOTS = {"gulf_st_lawrence": 100, "eastern_bering_sea": 50}
 
 
 def mesh_of(name: str, surveys: Path) -> "mist.Mesh":
-    return mist.make_mesh(mist.read_survey(surveys / f"{name}.csv.gz", **SURVEYS[name]))
+    return mist.make_mesh(mist.read_survey(surveys / f"{name}.csv.gz", **SURVEYS[name]), knots=KNOTS[name])
 
 
 if __name__ == "__main__":
