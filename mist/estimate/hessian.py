@@ -5,16 +5,22 @@ standard errors by half. The other parameters hardly touch log|H|, so the block 
 surrogate, as long as an exact probe bears it out.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mist.base.parallel import run_tasks
 from mist.estimate.chart import Chart
 from mist.estimate.optimiser import Objective, State, model_hessian
+from mist.estimate.problem import Problem
+from mist.estimate.threads import local_threads
+from mist.laplace.runtime import computing
 
-_STEP = 5e-3  # standard errors
-_TOLERANCE = 3e-6
+# A step is at most this many standard errors, and at most this long: a flat direction bends well within one.
+_STEP, _LONGEST_STEP = 5e-3, 3e-4
+_TOLERANCE_PER_STEP = 2e-4
 _TRUSTED_ERROR = 0.01
 LEAST_CURVATURE = 1e-3
 """Along a direction flatter than this the standard error would pass 30, on scales where 1 is large."""
@@ -39,13 +45,22 @@ class Hessian(NamedTuple):
         return along @ np.linalg.solve(self.matrix, along.T)
 
 
-def _products(objective: Objective, chart: Chart, state: State, base: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _products(
+    problem: Problem, objective: Objective, chart: Chart, state: State, base: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
     """The Hessian in the chart times each column of `steps`. `base` is the objective's gradient at the centre."""
-    changes = []
-    for step in steps.T:
-        theta = chart.move(_STEP * step).theta
-        bend = theta - chart.point.theta - _STEP * chart.jacobian @ step
-        changes.append((objective(theta, _TOLERANCE).gradient - base - state.curvature @ bend) / _STEP)
+
+    def change(step: np.ndarray) -> np.ndarray:
+        h = min(_STEP, _LONGEST_STEP / np.linalg.norm(step * chart.scale))
+        theta = chart.move(h * step).theta
+        bend = theta - chart.point.theta - h * chart.jacobian @ step
+        # Each copy starts from the centre's mode, so the order of the work does not matter.
+        with computing(problem.device):
+            found = replace(objective, likelihood=copy(objective.likelihood))(theta, h * _TOLERANCE_PER_STEP)
+        return (found.gradient - base - state.curvature @ bend) / h
+
+    with local_threads(problem) as threads:
+        changes = run_tasks(change, list(steps.T), title="Hessian", executor=threads, progress=False)
     return chart.jacobian.T @ np.transpose(changes) + chart.curvature(state.evaluation.gradient) @ steps
 
 
@@ -68,15 +83,25 @@ def _directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
     return shaping @ _whitening(shaping.T @ guess @ shaping), others
 
 
-def find_hessian(exact: Objective, chart: Chart, state: State) -> Hessian:
+def find_hessian(problem: Problem, exact: Objective, chart: Chart, state: State) -> Hessian:
     shaping, others = _directions(chart, state)
     directions, split = np.hstack([shaping, others]), shaping.shape[1]
     surrogate, gradient = replace(exact, surrogate=True), state.evaluation.gradient
 
     probe = np.sign(np.sin(np.arange(1.0, 1 + others.shape[1]) ** 2)) / np.sqrt(others.shape[1])
-    columns = directions.T @ _products(exact, chart, state, gradient, np.column_stack([shaping, others @ probe]))
-    block = others.T @ _products(surrogate, chart, state, surrogate(chart.point.theta).gradient, others)
-    if np.linalg.norm(block @ probe - columns[split:, -1]) > _TRUSTED_ERROR * np.abs(np.linalg.eigvalsh(block)).min():
-        block = others.T @ _products(exact, chart, state, gradient, others)
+    columns = directions.T @ _products(
+        problem, exact, chart, state, gradient, np.column_stack([shaping, others @ probe])
+    )
+    block = others.T @ _products(problem, surrogate, chart, state, surrogate(chart.point.theta).gradient, others)
+    miss = block @ probe - columns[split:, -1]
+    if abs(miss @ np.linalg.lstsq(block, miss)[0]) > _TRUSTED_ERROR**2 * (probe @ block @ probe):
+        block = others.T @ _products(problem, exact, chart, state, gradient, others)
     matrix = np.block([[columns[:split, :-1], columns[split:, :-1].T], [columns[split:, :-1], block]])
     return Hessian(directions, (matrix + matrix.T) / 2)
+
+
+def informed(state: State, chart: Chart, hessian: Hessian) -> State:
+    """The state, with its approximate curvature in θ put right along the chart's directions."""
+    error = hessian.matrix - hessian.directions.T @ model_hessian(chart, state) @ hessian.directions
+    back = np.linalg.pinv(chart.jacobian @ hessian.directions, rcond=1e-6)
+    return state._replace(curvature=state.curvature + back.T @ error @ back)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mist.estimate.chart import Chart, Point
-from mist.estimate.hessian import LEAST_CURVATURE, Hessian, find_hessian
+from mist.estimate.hessian import LEAST_CURVATURE, Hessian, find_hessian, informed
 from mist.estimate.optimiser import Objective, State, begin, descend
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
 from mist.estimate.starts import from_theta
-from mist.laplace.likelihood import Likelihood
+from mist.laplace.likelihood import TIGHT, Likelihood
 from mist.laplace.mode import InnerFailure
 from mist.laplace.runtime import computing
 from mist.model.parameters import Parameters
@@ -19,7 +19,7 @@ from mist.model.parameters import Parameters
 Report = Callable[[float], None] | None
 _GRADIENT_GOAL = 0.8 * GRADIENT_LIMIT
 _LEAST_FALL = 1e-6
-_MOST_RESTARTS = 3
+_MOST_STEPS, _MOST_HESSIANS = 80, 3
 
 
 class Candidate(NamedTuple):
@@ -50,40 +50,28 @@ def explore(
         return Candidate(state.point, found.value, found.gradient, np.asarray(found.mode.x))
 
 
-def _with_hessian(state: State, chart: Chart, hessian: Hessian) -> State:
-    """The state, with its approximate curvature put right along the chart's directions."""
-    along = chart.jacobian @ hessian.directions
-    bending = hessian.directions.T @ chart.curvature(state.evaluation.gradient) @ hessian.directions
-    error = hessian.matrix - bending - along.T @ state.curvature @ along
-    back = np.linalg.pinv(along, rcond=1e-6)
-    return state._replace(curvature=state.curvature + back.T @ error @ back)
-
-
 def _settled(problem: Problem, exact: Objective, state: State) -> State:
-    return descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=80)
-
-
-def _climb(problem: Problem, exact: Objective, start: Point) -> State:
-    first = exact(start.theta)
-    return _settled(problem, exact, State(start, first, exact.likelihood.information(first)))
+    return descend(problem, exact, state, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL, steps=_MOST_STEPS)
 
 
 def climb(problem: Problem, start: Point, log_density: np.ndarray | None = None) -> State:
     """The exact maximum near a start, without its Hessian. Raises InnerFailure if the start cannot be evaluated."""
     with computing(problem.device):
-        return _climb(problem, Objective(Likelihood(problem.data, log_density), surrogate=False), start)
+        exact = Objective(Likelihood(problem.data, log_density), surrogate=False)
+        return _settled(problem, exact, begin(exact, start, TIGHT))
 
 
 def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
-    state = _climb(problem, exact, start)
-    for attempt in range(_MOST_RESTARTS):
+    state = begin(exact, start, TIGHT)
+    for _ in range(_MOST_HESSIANS):
+        state = _settled(problem, exact, state)
         chart = Chart(problem, state.point)
-        hessian = find_hessian(exact, chart, state)
+        hessian = find_hessian(problem, exact, chart, state)
         is_level = chart.largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
-        if (is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE) or attempt + 1 == _MOST_RESTARTS:
+        if is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE:
             break
         # A saddle, or a valley that BFGS could not learn: the true Hessian shows the way on.
-        state = _settled(problem, exact, _with_hessian(state, chart, hessian))
+        state = informed(state, chart, hessian)
     return state, chart, hessian
 
 

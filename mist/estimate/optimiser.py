@@ -90,8 +90,8 @@ def _bfgs(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.nda
     return curvature - np.outer(expected, expected) / predicted + np.outer(change, change) / found
 
 
-def begin(objective: Objective, point: Point) -> State:
-    evaluation = objective(point.theta, 1e-3)
+def begin(objective: Objective, point: Point, tolerance: float = 1e-3) -> State:
+    evaluation = objective(point.theta, tolerance)
     return State(point, evaluation, objective.likelihood.information(evaluation))
 
 

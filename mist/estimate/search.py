@@ -18,6 +18,7 @@ from mist.estimate.maximum import Candidate, explore, finish
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 from mist.estimate.rivals import close_rivals, distinct
+from mist.estimate.threads import local_threads
 
 _Start = tuple[Point, np.ndarray | None]
 _ROUNDING = 1e-6
@@ -42,12 +43,19 @@ class Search:
     executor: Any = None
     _candidates: dict[Rank, list[Candidate]] = field(default_factory=dict)
 
-    def _wave(self, job: Callable[..., Any], points: Sequence[_Start]) -> Iterator[tuple[int, Any]]:
+    def _wave(
+        self, job: Callable[..., Any], points: Sequence[_Start], threads: Any = None
+    ) -> Iterator[tuple[int, Any]]:
         tracker = self.tracker if self.executor is None else None
-        return as_finished(partial(_run, job, self.problem, tracker), points, self.executor)
+        return as_finished(
+            partial(_run, job, self.problem, tracker), points, threads if self.executor is None else self.executor
+        )
 
     def _explored(self, points: Sequence[_Start], *, surrogate: bool) -> list[Candidate]:
-        found = dict(self._wave(partial(explore, surrogate=surrogate), points))
+        with local_threads(self.problem) as threads:
+            found = dict(
+                self._wave(partial(explore, surrogate=surrogate), points, threads if len(points) > 1 else None)
+            )
         return [found[position] for position in range(len(points))]
 
     def _explore(self, points: Sequence[_Start]) -> None:

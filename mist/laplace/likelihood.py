@@ -1,5 +1,6 @@
 """−log L and its gradient, with the mode kept from one evaluation to start the next."""
 
+from collections import deque
 from typing import NamedTuple
 
 import jax
@@ -53,8 +54,9 @@ class Likelihood:
         fields[:-1] = np.asarray(data.level)[:, None] if log_density is None else log_density
         # Kept at the knots, where the mode moves far less with θ than it does in u.
         self._warm = (jnp.asarray(fields), jnp.asarray(np.zeros_like(fields)))
-        on_cpu = all(device.platform == "cpu" for device in self._warm[0].devices()) and blas.available()
-        self._workspace = exact_cpu.make_workspace(*data.shape) if on_cpu else None
+        self._on_cpu = all(device.platform == "cpu" for device in self._warm[0].devices()) and blas.available()
+        # A copy of this object has its own warm start, and borrows from the same stock of workspaces.
+        self._idle_workspaces: deque[np.ndarray] = deque()
 
     def __call__(self, theta: np.ndarray, *, surrogate: bool = False, tolerance: float = TIGHT) -> Evaluation:
         at = jnp.asarray(theta)
@@ -75,9 +77,16 @@ class Likelihood:
     def _determinant(self, prior: Prior, w: Array, surrogate: bool) -> Determinant:
         if surrogate:
             return separable.surrogate_determinant(prior, w, self.data)
-        if self._workspace is None:
+        if not self._on_cpu:
             return exact.exact_determinant(prior, w)
-        return exact_cpu.exact_determinant(prior, w, self._workspace)
+        try:
+            workspace = self._idle_workspaces.pop()
+        except IndexError:
+            workspace = exact_cpu.make_workspace(*w.shape)
+        try:
+            return exact_cpu.exact_determinant(prior, w, workspace)
+        finally:
+            self._idle_workspaces.append(workspace)
 
     def information(self, at: Evaluation) -> np.ndarray:
         factors = factorise(at.prior, at.mode.w)

@@ -9,6 +9,7 @@ import mist
 from mist.base.cores import usable_cores
 from mist.base.parallel import run_tasks
 from mist.base.pools import open_executor
+from mist.estimate import threads
 from tests.cases import toy_selection, toy_survey
 
 
@@ -34,6 +35,14 @@ def test_a_task_keeps_to_one_core(monkeypatch):
 def test_a_thread_pool_gives_the_serial_selection():
     with ThreadPoolExecutor(2) as pool:
         assert_same_selection(mist.select_rank(toy_survey(), executor=pool, progress=False), toy_selection())
+
+
+def test_a_fits_own_threads_change_no_digit(monkeypatch):
+    expected = toy_selection()
+    monkeypatch.setattr(threads, "_LEAST_BLOCK", 0)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 2)
+    found = mist.select_rank(toy_survey(), progress=False)
+    assert all(found.fits[rank].table.equals(fit.table) for rank, fit in expected.fits.items())
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_selection(tmp_path):
