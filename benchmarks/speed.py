@@ -26,8 +26,8 @@ from tmb.peer import run_peer
 
 import mist
 
-# The gradients that the paper's software took for this fit; sdreport adds two for each parameter.
-PROJECTED_GRADIENTS = 275 + 2 * 31
+# What TMB's whole fit of `gulf` with sdreport costs, in values with gradients. It is right for no other case.
+PROJECTED_GRADIENTS = 206
 
 
 def seconds(work: Callable[[], Any]) -> float:

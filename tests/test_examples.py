@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mist
 from tests.shared_data import shared
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -43,3 +44,14 @@ def test_gulf_case_study(tmp_path):
     assert float(printed.partition("in rows and columns: ")[2].split()[0]) < 0.06
     assert (tmp_path / "cod.png").exists()
     assert (tmp_path / "report.html").stat().st_size < 10e6
+
+
+@pytest.mark.slow
+def test_a_rank_too_low_converges_where_its_variances_collapse():
+    study = runpy.run_path(str(EXAMPLES / "simulation_study.py"))
+    design = {"species": study["SPECIES"], "B": study["TRUE_B"], "process_cov": study["TRUE_COV"]}
+    truth = mist.Parameters(**design, range=study["TRUE_RANGE"], productivity=1, productivity_sd=0.01)
+    found = mist.fit(mist.simulate(truth, sites=25, years=40, tows_per_site=2, seed=1012), 1, progress=False)
+    assert found.converged
+    assert np.linalg.eigvalsh(found.parameters.process_cov)[0] < 2e-6
+    assert found.log_likelihood == pytest.approx(-16876.6226, abs=1e-3)

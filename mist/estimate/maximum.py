@@ -19,7 +19,7 @@ from mist.model.parameters import Parameters
 Report = Callable[[float], None] | None
 _GRADIENT_GOAL = 0.8 * GRADIENT_LIMIT
 _LEAST_FALL = 1e-6
-_MOST_STEPS, _MOST_HESSIANS = 80, 3
+_MOST_STEPS, _NEWTON_STEPS, _MOST_HESSIANS = 80, 20, 8
 
 
 class Candidate(NamedTuple):
@@ -62,16 +62,18 @@ def climb(problem: Problem, start: Point, log_density: np.ndarray | None = None)
 
 
 def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
-    state = begin(exact, start, TIGHT)
-    for _ in range(_MOST_HESSIANS):
-        state = _settled(problem, exact, state)
+    state = _settled(problem, exact, begin(exact, start, TIGHT))
+    for attempts_left in reversed(range(_MOST_HESSIANS)):
+        # Where variances are at zero BFGS can run wild, and the differences must not lean on it.
+        state = state._replace(curvature=exact.likelihood.information(state.evaluation))
         chart = Chart(problem, state.point)
         hessian = find_hessian(problem, exact, chart, state)
         is_level = chart.largest_gradient(state.evaluation.gradient) < GRADIENT_LIMIT
-        if is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE:
+        if (is_level and hessian.flattest(chart)[0] > -LEAST_CURVATURE) or not attempts_left:
             break
-        # A saddle, or a valley that BFGS could not learn: the true Hessian shows the way on.
-        state = informed(state, chart, hessian)
+        # A saddle, or a valley that BFGS could not learn: Newton's own steps show the way on.
+        goals = {"least_fall": _LEAST_FALL, "gradient": _GRADIENT_GOAL}
+        state = descend(problem, exact, informed(state, chart, hessian), **goals, steps=_NEWTON_STEPS, bfgs=False)
     return state, chart, hessian
 
 

@@ -103,6 +103,7 @@ def descend(
     least_fall: float,
     gradient: float = np.inf,
     steps: int = 200,
+    bfgs: bool = True,
 ) -> State:
     """Go downhill until a full step would gain under `least_fall` and the gradient is under `gradient`."""
     radius, chart = _FIRST_RADIUS, Chart(problem, state.point)
@@ -123,7 +124,7 @@ def descend(
             quality, curvature = fall / proposal.fall, state.curvature
             if fall > _STALE_AFTER:
                 curvature = objective.likelihood.information(there)
-            elif fall > -_STALE_AFTER:
+            elif bfgs and fall > -_STALE_AFTER:
                 curvature = _bfgs(curvature, step, there.gradient - here.gradient)
             state = state._replace(curvature=curvature)
             if quality > 0:
