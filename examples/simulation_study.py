@@ -165,6 +165,7 @@ def plot_community_matrix(results: pd.DataFrame) -> Figure:
         for label, (C, colour) in shown.items():
             axes.hist(C[:, row, column], bins, color=colour, label=label)
         axes.axvline(TRUE_B[row, column] + (row == column), color="#0072B2", label="Truth")
+        axes.locator_params(nbins=3)
         axes.set_title(f"C[{SPECIES[row]}, {SPECIES[column]}]", size="medium")
     figure.supylabel("Replicates")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
