@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mist.estimate.chart import Point
-from mist.estimate.optimiser import Objective, State, descend
+from mist.estimate.optimiser import Objective, begin, descend
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT
 from mist.estimate.refit import RefitFailure, require_level
-from mist.laplace.likelihood import Evaluation, Likelihood
+from mist.laplace.likelihood import TIGHT, Evaluation, Likelihood
 from mist.laplace.mode import InnerFailure
 from mist.laplace.prior import Data
 from mist.laplace.runtime import computing
@@ -63,13 +63,11 @@ class _Pulled(Likelihood):
 def pulled_maximum(problem: Problem, start: ProfilePoint, pull: Pull) -> ProfilePoint:
     """On the exact likelihood all the way: the surrogate could lead off the ridge that is being followed."""
     with computing(problem.device):
-        likelihood = _Pulled(problem.data, start.log_density, pull)
-        objective = Objective(likelihood, surrogate=False)
+        objective = Objective(_Pulled(problem.data, start.log_density, pull), surrogate=False)
         try:
-            first = objective(start.point.theta)
+            state = begin(objective, start.point, TIGHT)
         except InnerFailure as failure:
             raise RefitFailure(str(failure)) from None
-        state = State(start.point, first, likelihood.information(first))
         state = descend(problem, objective, state, least_fall=_LEAST_FALL, gradient=GRADIENT_LIMIT)
     found = require_level(problem, state).evaluation
     added, slope = pull.terms(found.theta)
