@@ -155,7 +155,7 @@ def test_rows_are_numbered_as_in_a_spreadsheet():
         (gzip.compress(CLEAN.encode())[:-10], "cut short"),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "holds 2 files"),
     ],
-    ids=lambda value: str(value)[:25],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else value[:25],  # archives hold the time of writing
 )
 def test_broken_text_is_refused_with_its_cause(content, message):
     with pytest.raises(InputError, match=message):
