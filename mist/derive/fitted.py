@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 from mist.laplace.likelihood import Evaluation, Likelihood
 from mist.laplace.mode import InnerFailure
 from mist.laplace.runtime import computing
 from mist.laplace.sensitivity import mode_shifts
-from mist.model.layout import scale_of
 from mist.model.parameters import Parameters
-
-# Below this a standard deviation is at zero, where a standard error says nothing.
-SD_AT_ZERO = 1e-3
+from mist.model.scales import scale_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +67,6 @@ class Fitted:
             is_fixed = (name == "B" and estimate.rank == 0) or (
                 estimate.rank == "independent" and name in ("B", "process_cov") and ~np.eye(len(value), dtype=bool)
             )
-            is_at_zero = name == "productivity_sd" and value < SD_AT_ZERO
+            is_at_zero = name in ("productivity_sd", "initial_sd") and value < SD_AT_ZERO
             errors[name] = np.where(is_at_zero | ((error == 0) & ~np.asarray(is_fixed)), np.nan, error)
         return errors

@@ -39,8 +39,8 @@ def futures(fitted: Fitted, rng: np.random.Generator, steps: np.ndarray, thetas:
     among_species = np.array([matrix_root(covariance) for covariance in values["process_cov"]])
     log_range = values["range"]
     groups = np.array_split(np.argsort(log_range), _N_RANGES if np.ptp(log_range) > 0 else 1)
-    spectrum = fitted.problem.data.spectrum
-    in_space = [matrix_root(correlation(spectrum, np.exp(log_range[group].mean()))) for group in groups]
+    spectrum = fitted.problem.data.space
+    in_space = [matrix_root(correlation(spectrum, {}, np.exp(log_range[group].mean()))) for group in groups]
     while True:
         shocks = among_species @ rng.standard_normal(x.shape)
         for group, root in zip(groups, in_space, strict=True):

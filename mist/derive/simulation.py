@@ -75,7 +75,7 @@ def draw_survey(
             raise InputError(f"Exact fields take at most {_MOST_EXACT_SITES:,} sites, not {len(sites):,}. Pass mesh=.")
         R = exact_correlation(cdist(sites, sites), parameters.range)
     else:
-        place, R = mesh._nearest_knot(points)[0], correlation(Spectrum(*mesh._spectrum), parameters.range)
+        place, R = mesh._nearest_knot(points)[0], correlation(Spectrum(*mesh._spectrum), {}, parameters.range)
     which = pd.Index(parameters.species).get_indexer(samples["species"])
     x = draw_log_density(rng, parameters, R, len(plan.years))[samples["year"] - plan.years[0], which, place.ravel()]
     eta = x + np.log(samples["effort"].to_numpy())

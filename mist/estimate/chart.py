@@ -5,15 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from mist.estimate.coordinates import COVARIANCE_FLOOR, VARIANCE_FLOOR, Coordinates, Covariance, Direct, SignedRoots
+from mist.estimate.coordinates import (
+    COVARIANCE_FLOOR,
+    VARIANCE_FLOOR,
+    Coordinates,
+    Covariance,
+    Direct,
+    Effects,
+    SignedRoots,
+)
 from mist.estimate.problem import Problem
 from mist.estimate.schur_coordinates import SchurCoordinates
 from mist.model.interaction import SchurForm
 from mist.model.layout import IN_CORRELATION, IN_COVARIANCE
+from mist.model.parameters import EFFECTS
 
 Rank = int | str
 INDEPENDENT = "independent"
 ON_BOUND = 1e-9
+SD_AT_ZERO = 1e-3
+"""Below this a standard deviation is at zero, where a standard error says nothing."""
 _ON_CIRCLE = 1 - 1e-6
 
 
@@ -26,6 +37,55 @@ class Point(NamedTuple):
     @property
     def rank(self) -> Rank:
         return INDEPENDENT if self.form is None else self.form.rank
+
+
+def _designs(problem: Problem) -> dict[str, np.ndarray]:
+    """The values of each formula's terms: (row, term)"""
+    covariates, catchability = problem.drivers.covariates, problem.drivers.catchability
+    if covariates is not None:
+        covariates = covariates[int(problem.model.initial == "free") :].reshape(-1, covariates.shape[-1])
+    return {name: rows for name, rows in zip(EFFECTS, (covariates, catchability), strict=True) if rows is not None}
+
+
+def _other_parts(problem: Problem, theta: np.ndarray) -> list[Coordinates]:
+    """The coordinates of everything but B and Σ."""
+    places, values = problem.data.layout.positions, problem.data.layout.working(theta)
+    parts: list[Coordinates] = [
+        Covariance(places["productivity_cov"], values["productivity_cov"], VARIANCE_FLOOR)
+        if "productivity_cov" in places
+        else SignedRoots(places["productivity_sd"], values["productivity_sd"], VARIANCE_FLOOR)
+    ]
+    if "initial_sd" in places:
+        parts.append(SignedRoots(places["initial_sd"], values["initial_sd"], COVARIANCE_FLOOR))
+    for name, bounds in problem.bounds.items():
+        used = places[name][problem.used[places[name]]].ravel()
+        if name == "productivity_range":
+            # A field without variance has no range to estimate.
+            bounds = tuple(np.where(values["productivity_sd"] < SD_AT_ZERO**2, values[name], end) for end in bounds)
+        parts.append(Direct(used, theta[used], *bounds))
+    return parts + [Effects(places[name], values[name], rows) for name, rows in _designs(problem).items()]
+
+
+def _shear(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """Steps hold still what the data fix whatever B and the effects are: the mean growth and the first year's level.
+
+    Those are μ + Γ z̄ + B x̄ and the mean of X_1 − x̄, where x̄ = level − γ q̄.
+    """
+    places, centres = problem.data.layout.positions, {name: rows.mean(0) for name, rows in _designs(problem).items()}
+    rows, level = np.arange(len(problem.species))[:, None], problem.data.level
+    by_level, by_covariates = np.zeros((2, len(rows), len(theta)))
+    if "catchability_effects" in centres:
+        level = level - theta[places["catchability_effects"]] @ centres["catchability_effects"]
+        by_level[rows, places["catchability_effects"]] = -centres["catchability_effects"]
+    if "covariate_effects" in centres:
+        by_covariates[rows, places["covariate_effects"]] = centres["covariate_effects"]
+    shear = np.eye(len(theta))
+    shear[places["productivity"][:, None], places["B"]] = -level
+    shear[places["productivity"]] -= by_covariates + theta[places["B"]] @ by_level
+    if problem.model.initial != "equilibrium":
+        in_first_year = by_covariates * (problem.model.initial == "offset")
+        shear[places["initial_offset"]] += by_level - shear[places["productivity"]] - in_first_year
+    return shear
 
 
 class Chart:
@@ -47,15 +107,8 @@ class Chart:
             bounds = "all" if problem.model.eigenvalues == "real" else "near" if near else "none"
             self._schur = SchurCoordinates(places["B"], point.form, bounds)
             self._parts += [self._schur, Covariance(places["process_cov"], theta[places["process_cov"]])]
-        self._parts.append(SignedRoots(places["productivity_sd"], theta[places["productivity_sd"]], VARIANCE_FLOOR))
-        for name, (least, most) in problem.bounds.items():
-            used = places[name][problem.used[places[name]]].ravel()
-            self._parts.append(Direct(used, theta[used], least, most))
-
-        # Steps hold μ + B x̄ and μ + β still, not μ and β: the data fix those two whatever B is.
-        self._shear = np.eye(len(theta))
-        self._shear[places["productivity"][:, None], places["B"]] = -problem.data.level
-        self._shear[places["initial_offset"]] -= self._shear[places["productivity"]]
+        self._parts += _other_parts(problem, theta)
+        self._shear = _shear(problem, theta)
 
         self.lower, self.upper = (
             np.concatenate([getattr(part, end) for part in self._parts]) for end in ("lower", "upper")
@@ -65,7 +118,8 @@ class Chart:
         for part, rows in zip(self._parts, np.split(self._unsheared, self._splits), strict=True):
             rows[:, part.places] = part.tangents
         self.jacobian = self._shear @ self._unsheared.T
-        self.scale = np.maximum(1.0, np.linalg.norm(self._unsheared, axis=1))
+        has_units = np.concatenate([np.full(len(part.lower), isinstance(part, Effects)) for part in self._parts])
+        self.scale = np.where(has_units, 1.0, np.maximum(1.0, np.linalg.norm(self._unsheared, axis=1)))
         """A step of 1 ÷ scale is a long one."""
         shaping = problem.data.layout.places_of(IN_COVARIANCE + IN_CORRELATION)
         self.shapes_covariance = np.concatenate(

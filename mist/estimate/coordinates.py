@@ -33,8 +33,8 @@ class Direct:
 
     places: np.ndarray
     values: np.ndarray
-    least: float = -np.inf
-    most: float = np.inf
+    least: float | np.ndarray = -np.inf
+    most: float | np.ndarray = np.inf
 
     def __post_init__(self) -> None:
         self.tangents = np.eye(len(self.places))
@@ -45,6 +45,28 @@ class Direct:
 
     def curvature(self, slope: np.ndarray) -> np.ndarray:
         return np.zeros_like(self.tangents)
+
+
+@dataclass
+class Effects:
+    """Coefficients (species, term), in steps that change their sum by 1 in the mean square, whatever the units."""
+
+    places: np.ndarray
+    values: np.ndarray
+    design: np.ndarray
+    """The terms' values: (row, term)"""
+
+    def __post_init__(self) -> None:
+        self.centre = self.design.mean(0)
+        root = np.linalg.qr((self.design - self.centre) / np.sqrt(len(self.design)), mode="r")
+        self.tangents = np.kron(np.eye(len(self.places)), np.linalg.inv(root).T).reshape(-1, *self.places.shape)
+        self.lower, self.upper = unbounded(self.places.size)
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        return self.values + np.tensordot(step, self.tangents, 1)
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        return np.zeros((self.places.size, self.places.size))
 
 
 @dataclass
@@ -77,10 +99,11 @@ class Covariance:
 
     places: np.ndarray
     values: np.ndarray
+    floor: float = COVARIANCE_FLOOR
 
     def __post_init__(self) -> None:
         variances, axes = np.linalg.eigh(self.values)
-        self._axes, self._roots = axes[:, ::-1], np.sqrt(np.maximum(variances[::-1] - COVARIANCE_FLOOR, 0))
+        self._axes, self._roots = axes[:, ::-1], np.sqrt(np.maximum(variances[::-1] - self.floor, 0))
         self._rows, self._columns = np.tril_indices(len(axes))
         half = np.einsum("pi,qi->ipq", self._axes[:, self._rows], (self._axes * self._roots)[:, self._columns])
         self.tangents = half + half.swapaxes(1, 2)
@@ -89,7 +112,7 @@ class Covariance:
     def move(self, step: np.ndarray) -> np.ndarray:
         L = np.diag(self._roots)
         L[self._rows, self._columns] += step
-        return self._axes @ L @ L.T @ self._axes.T + COVARIANCE_FLOOR * np.eye(len(L))
+        return self._axes @ L @ L.T @ self._axes.T + self.floor * np.eye(len(L))
 
     def curvature(self, slope: np.ndarray) -> np.ndarray:
         turned = self._axes.T @ slope @ self._axes

@@ -116,7 +116,7 @@ def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None
 
 def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
     """The likelihood and the mode at given parameters. The rank is that of their B, to rounding."""
-    theta = problem.data.layout.pack(parameters._values())
+    theta = problem.theta(parameters)
     rank = int(np.linalg.matrix_rank(parameters.B, tol=1e-8))
     with computing(problem.device):
         try:

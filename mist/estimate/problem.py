@@ -6,18 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from mist.base.errors import InputError
+from mist.estimate.drivers import Drivers, drivers_of
 from mist.estimate.family_choice import check_catches
+from mist.estimate.space import space_of
 from mist.laplace.prior import Data
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
 from mist.model.layout import IN_COVARIANCE, make_layout
-from mist.model.matern import padded_spectrum
+from mist.model.matching import exact_values
 from mist.model.observations import padded_samples
 from mist.model.options import Model
-from mist.model.parameters import Parameters
+from mist.model.parameters import EFFECTS, Parameters, anisotropy_matrix
+from mist.model.process import Forcing
+from mist.model.scales import scale_of
 from mist.survey import Survey, describe_mismatch
-
-_UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,15 @@ class Problem:
         check_catches(self.survey, self.families)
         check_on_mesh(self.survey.samples[["x", "y"]].to_numpy(), self.mesh, "samples")
         _check_spread(self.survey.samples[["x", "y"]].to_numpy(), self.mesh)
+
+    @cached_property
+    def drivers(self) -> Drivers:
+        return drivers_of(self.survey, self.mesh, self.model)
+
+    @property
+    def terms(self) -> dict[str, tuple[str, ...]]:
+        """The columns of each matrix of effects."""
+        return dict(zip(EFFECTS, (self.drivers.covariate_terms, self.drivers.catchability_terms), strict=True))
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -66,6 +77,8 @@ class Problem:
         catch, effort = self.survey.samples[["catch", "effort"]].to_numpy(float).T
         cell = np.ravel_multi_index((year, species, knot), shape)
         columns = {"cell": cell, "species": species, "catch": catch, "log_effort": np.log(effort)}
+        if self.drivers.catchability is not None:
+            columns["catchability"] = self.drivers.catchability
         # In one order whatever the rows' order was, so that the sums round alike.
         order = np.lexsort((effort, catch, cell))
         family_of = np.array([self.families[name] for name in self.species])[species[order]]
@@ -77,9 +90,19 @@ class Problem:
         names = tuple(dict.fromkeys(name for family in in_use for name in FAMILIES[family].parameters))
         level = np.array([level for level, _ in self.rough_values])
         weight = _knot_weight(knot, np.where(catch > 0, 1.0, 0.4), shape[-1])
-        return Data(
-            make_layout(shape[1], names), shape[0], groups, padded_spectrum(*self.mesh._spectrum), weight, level
-        )
+        layout = make_layout(self.model, shape[1], names, {name: len(terms) for name, terms in self.terms.items()})
+        covariates = self.drivers.covariates
+        forcing = Forcing(None if covariates is None else covariates.swapaxes(1, 2), self.drivers.harvest)
+        space = space_of(self.mesh, self.model, self.survey)
+        return Data(layout, shape[0], self.model.initial, groups, space, forcing, weight, level)
+
+    def log_exposure(self, theta: np.ndarray) -> np.ndarray:
+        """η − x for each row of the survey: log(effort) + γ·q."""
+        exposure = np.log(self.survey.samples["effort"].to_numpy(float))
+        if self.drivers.catchability is None:
+            return exposure
+        effects = theta[self.data.layout.positions["catchability_effects"]]
+        return exposure + (effects[self.indices[1]] * self.drivers.catchability).sum(-1)
 
     @cached_property
     def extent(self) -> float:
@@ -89,12 +112,14 @@ class Problem:
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """Working-scale bounds of the parameters that are their own coordinates. They only stop a runaway."""
-        wide = {name: (-60.0, 60.0) for name, _ in self.data.layout.shapes if name not in IN_COVARIANCE}
-        return wide | {
+        spatial = {
             "range": (np.log(1e-3 * self.extent), np.log(100 * self.extent)),
-            "productivity": _UNBOUNDED,
-            "initial_offset": _UNBOUNDED,
+            # Past these, a field's range cannot be told from its variance.
+            "productivity_range": (np.log(0.5 * self.mesh._spacing), np.log(3 * self.extent)),
+            "anisotropy": (-50.0, 50.0),
         }
+        own = [name for name, _ in self.data.layout.shapes if name not in (*IN_COVARIANCE, *EFFECTS)]
+        return {name: spatial.get(name, scale_of(name).bounds) for name in own}
 
     @cached_property
     def used(self) -> np.ndarray:
@@ -105,13 +130,22 @@ class Problem:
             used[positions[name]] = [name in FAMILIES[self.families[species]].parameters for species in self.species]
         return used
 
+    def axes(self, name: str) -> tuple[tuple[str, ...], ...]:
+        """The labels along each axis of a parameter, as it stands in θ."""
+        if name == "anisotropy":
+            return (("x against y", "diagonal"),)
+        if name in EFFECTS:
+            return self.species, self.terms[name]
+        return (self.species,) * self.data.layout.positions[name].ndim
+
     @cached_property
     def labels(self) -> list[str]:
         """A name for each entry of θ, such as "B[cod, hake]"."""
         labels = [""] * self.data.layout.size
         for name, places in self.data.layout.positions.items():
             for entry, place in np.ndenumerate(places):
-                labels[place] = f"{name}[{', '.join(self.species[axis] for axis in entry)}]" if entry else name
+                names = [axis[position] for axis, position in zip(self.axes(name), entry, strict=True)]
+                labels[place] = f"{name}[{', '.join(names)}]" if entry else name
         return labels
 
     def parameters(self, theta: np.ndarray) -> Parameters:
@@ -121,7 +155,15 @@ class Problem:
         certain = [self.families[name] != (asked if isinstance(asked, str) else asked[name]) for name in self.species]
         if any(certain):
             values["encounter_rate"] = np.where(certain, np.inf, values.get("encounter_rate", np.nan))
+        for name in set(EFFECTS) & set(values):
+            values[name] = dict(zip(self.terms[name], values[name].T, strict=True))
+        if "anisotropy" in values:
+            values["anisotropy"] = anisotropy_matrix(values["anisotropy"])
         return Parameters(species=self.species, **values)
+
+    def theta(self, parameters: Parameters) -> np.ndarray:
+        """θ from parameters that are in the survey's order, and are just those of the model."""
+        return self.data.layout.pack(exact_values(parameters, self.model, self.terms))
 
 
 def _knot_weight(knot: np.ndarray, weight: np.ndarray, n_knots: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from mist.estimate.family_choice import choose_from_parameters, choose_from_surv
 from mist.estimate.problem import Problem
 from mist.laplace.runtime import find_device
 from mist.mesh import Mesh, make_mesh
+from mist.model.matching import model_for
 from mist.model.options import Model, as_model, check_choice
 from mist.model.parameters import Parameters
 from mist.survey import Survey
@@ -92,7 +93,7 @@ def problem_at(
     survey: Survey, parameters: Parameters, mesh: Mesh | None, model: Model | None, device: str | None = None
 ) -> Problem:
     """The problem whose families suit these parameters, which must be in the survey's order."""
-    return _problem(survey, mesh, *choose_from_parameters(parameters, as_model(model)), device)
+    return _problem(survey, mesh, *choose_from_parameters(parameters, model_for(parameters, as_model(model))), device)
 
 
 def describe_size(problem: Problem, n_models: int) -> str:

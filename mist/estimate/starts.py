@@ -9,7 +9,7 @@ from mist.estimate.chart import Point, Rank
 from mist.estimate.coordinates import COVARIANCE_FLOOR, VARIANCE_FLOOR
 from mist.estimate.problem import Problem
 from mist.model.interaction import SchurForm, brought_forward, form_of, made_real, made_stable
-from mist.model.parameters import Parameters
+from mist.model.parameters import EFFECTS, Parameters, anisotropy_stretch
 
 _MOST_SUBSETS = 6
 
@@ -25,7 +25,7 @@ def with_interactions(problem: Problem, theta: np.ndarray, form: SchurForm | Non
     shift = (theta[places["B"]] - B) @ problem.data.level
     theta[places["B"]] = B
     theta[places["productivity"]] += shift
-    theta[places["initial_offset"]] -= shift
+    theta[places["initial_offset"]] -= shift * (problem.model.initial != "equilibrium")
     return Point(theta, form)
 
 
@@ -37,8 +37,10 @@ def _admissible(problem: Problem, form: SchurForm) -> SchurForm:
 def from_theta(problem: Problem, theta: np.ndarray, rank: Rank) -> Point:
     """The nearest point of that rank to any θ."""
     places, theta = problem.data.layout.positions, theta.copy()
-    variances, axes = np.linalg.eigh(theta[places["process_cov"]])
-    theta[places["process_cov"]] = (axes * np.maximum(variances, COVARIANCE_FLOOR)) @ axes.T
+    for name, floor in (("process_cov", COVARIANCE_FLOOR), ("productivity_cov", VARIANCE_FLOOR)):
+        if name in places:
+            variances, axes = np.linalg.eigh(theta[places[name]])
+            theta[places[name]] = (axes * np.maximum(variances, floor)) @ axes.T
     theta[places["productivity_sd"]] = np.maximum(theta[places["productivity_sd"]], VARIANCE_FLOOR)
     form = None if isinstance(rank, str) else _admissible(problem, form_of(theta[places["B"]], rank))
     return with_interactions(problem, theta, form)
@@ -52,23 +54,32 @@ def from_data(problem: Problem, rank: Rank) -> Point:
     values: dict[str, Any] = {
         name: [shapes.get(name, np.nan) for _, shapes in problem.rough_values] for name, _ in problem.data.layout.shapes
     }
+    spread = np.full(P, 0.05 if rank == 0 else 0.3)
     values |= {
         "B": -np.diag(rates),
         "process_cov": 0.2 * np.eye(P),
         "range": 0.3 * problem.extent,
         "productivity": rates * level,
-        "productivity_sd": np.full(P, 0.05 if rank == 0 else 0.3),
-        "initial_offset": (1 - rates) * level,
+        "productivity_sd": spread,
+        "productivity_cov": np.diag(spread**2),
+        "productivity_range": 0.3 * problem.extent,
+        "initial_offset": (1 - rates) * level * (problem.model.initial != "equilibrium"),
+        "initial_sd": 1.0,
+        **dict.fromkeys(("anisotropy", *EFFECTS), 0.0),
     }
     return from_theta(problem, problem.data.layout.pack(values), rank)
 
 
 def from_parameters(problem: Problem, parameters: Parameters) -> np.ndarray:
-    """θ from the user's start. What the families need and the start lacks comes from the data."""
+    """θ from the user's start. What the model needs and the start lacks comes from the data."""
     layout = problem.data.layout
     values = layout.natural(from_data(problem, 0).theta)
-    for name, given in parameters._values().items():
+    implied = {"productivity_cov": np.diag(parameters.productivity_sd**2), "productivity_range": parameters.range}
+    for name, given in (implied | parameters._values()).items():
         if name in values:
+            if name in EFFECTS:
+                given = given.reindex(columns=problem.terms[name]).to_numpy()
+            given = anisotropy_stretch(given) if name == "anisotropy" else given
             values[name] = np.where(np.isfinite(given), given, values[name])
     return layout.pack(values)
 

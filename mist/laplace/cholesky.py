@@ -29,7 +29,7 @@ class BlockCholesky:
             W = self._borders[t] = self._roots[t] @ (np.kron(blocks.border[t], identity) - K.T @ W)
             corner -= W.T @ W
             K = self._coupling(t)
-        self._corner_root = _inverse_root(corner)
+        self._corner_root = _inverse_root(corner if blocks.own is None else corner + block_diag(*blocks.own))
 
     def _coupling(self, t: int) -> np.ndarray:
         """K_t"""

@@ -38,6 +38,9 @@ def exact_determinant(prior: Prior, w: Array) -> Determinant:
     def widen(small: Array) -> Array:
         return jnp.kron(small, jnp.eye(S))
 
+    def apart(by_species: Array) -> Array:
+        return jnp.einsum("pq,pij->piqj", jnp.eye(P), by_species).reshape(n, n)
+
     def kronecker(small: Array, block: Array) -> Array:
         return (small @ block.reshape(P, -1)).reshape(n, n)
 
@@ -49,7 +52,7 @@ def exact_determinant(prior: Prior, w: Array) -> Determinant:
 
     def forward(carried: tuple[Array, Array], year: tuple[Array, Array, Array]) -> tuple[tuple, tuple]:
         diagonal, border, curvature = year
-        observed = jnp.einsum("pq,pij->piqj", jnp.eye(P), F.T @ (curvature[..., None] * F)).reshape(n, n)
+        observed = apart(F.T @ (curvature[..., None] * F))
         root, log_det = _inverse_root(widen(diagonal) + observed - kronecker(blocks.below, carried[0]))
         gain = root.T @ kronecker(blocks.below, root.T).T
         partial = root.T @ (root @ (widen(border) - kronecker(blocks.below, carried[1])))
@@ -62,7 +65,8 @@ def exact_determinant(prior: Prior, w: Array) -> Determinant:
     root, gain, partial, log_dets = jax.lax.scan(forward, (nothing, nothing), (blocks.diagonal, blocks.border, w))[1]
     response = jax.lax.scan(respond, nothing, (gain, partial), reverse=True)[1]
     absorbed = blocks.border.reshape(-1, P).T @ response.reshape(-1, S * n)
-    corner_root, corner_log_det = _inverse_root(widen(blocks.corner) - absorbed.reshape(n, n))
+    corner = widen(blocks.corner) - absorbed.reshape(n, n)
+    corner_root, corner_log_det = _inverse_root(corner if blocks.own is None else corner + apart(blocks.own))
 
     def backward(carried: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[tuple, tuple]:
         root, gain, response, curvature = year
@@ -83,4 +87,7 @@ def exact_determinant(prior: Prior, w: Array) -> Determinant:
     years = jax.lax.scan(backward, (nothing, nothing), (root, gain, response, w), reverse=True)[1]
     diagonal, below, border, by_factor, variance = years
     traces = Precision(diagonal, 2 * below.sum(0), 2 * border, trace_of_product(corner_root.T, corner_root.T))
+    if blocks.own is not None:
+        rows = corner_root.T.reshape(P, S, n)
+        traces = traces._replace(own=rows @ rows.swapaxes(1, 2))
     return Determinant(log_dets.sum() + corner_log_det, traces, by_factor.sum(0) @ prior.basis.inverse, variance)

@@ -118,6 +118,8 @@ class _Elimination:
     def close_border(self, absorbed: np.ndarray) -> float:
         self.corner_root[...] = -absorbed - self._absorbed(range(self.middle, self.middle + 1))
         self._knot_diagonals(self.corner_root)[...] += self.blocks.corner[..., None]
+        if self.blocks.own is not None:
+            self._species_blocks(self.corner_root)[...] += self.blocks.own
         log_det = blas.inverse_root(self.corner_root)
         self.corner_root *= self.lower
         self.corner_transposed = self.corner_root.T.copy()
@@ -170,4 +172,7 @@ def exact_determinant(prior: Prior, w: jax.Array, workspace: np.ndarray) -> Dete
     by_below = 2 * ((early[1] + early_rest[1]).T + late[1] + late_rest[1])
     by_corner = work.trace_of_product(work.corner_transposed, work.corner_transposed)
     traces = Precision(work.by_diagonal, by_below, work.by_border, by_corner)
+    if prior.precision.own is not None:
+        rows = work.corner_transposed.reshape(work.P, work.S, work.n)
+        traces = traces._replace(own=rows @ rows.swapaxes(1, 2))
     return Determinant(np.float64(value), traces, by_factor @ np.asarray(prior.basis.inverse), work.variance)

@@ -10,7 +10,7 @@ from jax import Array
 from mist.laplace.determinant import Determinant
 from mist.laplace.kernels import kernel
 from mist.laplace.mode import Expansion
-from mist.laplace.prior import Data, Prior, from_knots, moments, moved_basis, to_knots
+from mist.laplace.prior import Data, Prior, from_knots, prior_at, to_knots
 from mist.model.observations import linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
 
@@ -25,12 +25,12 @@ def adjoint_source(prior: Prior, mode: Expansion, variance: Array) -> Array:
 def gradient(theta: Array, data: Data, prior: Prior, u: Array, v: Array, determinant: Determinant) -> Array:
     def scalar(theta: Array) -> Array:
         values = data.layout.natural(theta)
-        blocks, log_det, mean, R = moments(values, data)
-        basis = moved_basis(prior.basis, R)
+        blocks, log_det, mean, R, basis = prior_at(values, data, prior.basis)
         x, v_x = mean + to_knots(basis, u), to_knots(basis, v)
 
         total = jnp.vdot(0.5 * u - v, apply_precision(blocks, u)) - 0.5 * log_det
-        total += 0.5 * (sum(map(jnp.vdot, blocks, determinant.by_precision)) + jnp.vdot(R, determinant.by_correlation))
+        traces = jax.tree.leaves(jax.tree.map(jnp.vdot, blocks, determinant.by_precision))
+        total += 0.5 * (sum(traces) + jnp.vdot(R, determinant.by_correlation))
         for samples in data.groups:
             loss, slope, w = loss_derivatives(samples, values, linear_predictor(samples, x), 2)
             variance = determinant.by_curvature.ravel()[samples.cell]

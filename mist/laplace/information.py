@@ -18,12 +18,12 @@ from jax import Array
 from mist.laplace import separable
 from mist.laplace.kernels import kernel
 from mist.laplace.mode import Expansion
-from mist.laplace.prior import Data, Prior
+from mist.laplace.prior import Basis, Data, Prior, own_correlations, prior_mean
 from mist.model import process
 from mist.model.families import FAMILIES
 from mist.model.layout import IN_CORRELATION, IN_COVARIANCE, IN_MEAN
 from mist.model.matern import correlation
-from mist.model.observations import Samples, linear_predictor, loss
+from mist.model.observations import Samples, linear_predictor, loss, loss_derivatives
 
 
 def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array]:
@@ -53,6 +53,30 @@ def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array
     return shift, rest
 
 
+def _catchability_terms(values: process.Values, data: Data, x: Array) -> tuple[Array, Array]:
+    """Split each catchability term into its mean in each cell, which acts as a shift of x, and what is left over.
+
+    Returns the shifts (species × term, year, species, knot) and the information in the rest (species, term, term).
+    """
+    weight = jnp.concatenate(
+        [jnp.maximum(loss_derivatives(group, values, linear_predictor(group, x), 2)[2], 0) for group in data.groups]
+    )
+    q, cell, species = (
+        jnp.concatenate([getattr(group, name) for group in data.groups]) for name in ("catchability", "cell", "species")
+    )
+    sums = jax.ops.segment_sum(weight[:, None] * q, cell, x.size).reshape(*x.shape, -1)
+    totals = jax.ops.segment_sum(weight, cell, x.size).reshape(*x.shape, 1)
+    # A cell without samples takes its year's mean.
+    means = (sums + 1e-6 * sums.sum(2, keepdims=True) / (totals.sum(2, keepdims=True) + 1e-12)) / (totals + 1e-6)
+    rest = q - means.reshape(x.size, -1)[cell]
+    within = jax.ops.segment_sum(weight[:, None, None] * rest[:, :, None] * rest[:, None], species, x.shape[1])
+    return jnp.einsum("tpsk,pq->qktps", means, jnp.eye(x.shape[1])).reshape(-1, *x.shape), within
+
+
+def _whitened(basis: Basis, fields: Array) -> Array:
+    return fields * basis.inverse.sum(1) if fields.shape[-1] == 1 else fields @ basis.inverse.T
+
+
 @kernel
 def average_information(theta: Array, data: Data, prior: Prior, mode: Expansion, factors: separable.Factors) -> Array:
     basis, natural = prior.basis, data.layout.natural
@@ -63,14 +87,25 @@ def average_information(theta: Array, data: Data, prior: Prior, mode: Expansion,
         return jax.vmap(lambda step: jax.jvp(function, (theta,), (step,))[1])(jnp.eye(len(theta))[places])
 
     in_mean = data.layout.places_of(IN_MEAN + sum((FAMILIES[group.family].parameters for group in data.groups), ()))
-    by_mean = slopes(lambda at: process.mean(natural(at), data.n_years), in_mean) + shift[in_mean, None, :, None]
-    by_mean = by_mean * basis.inverse.sum(1)
+    by_mean = slopes(lambda at: prior_mean(natural(at), data), in_mean) + shift[in_mean, None, :, None]
+    by_mean = _whitened(basis, by_mean)
+    if (places := data.layout.positions.get("catchability_effects")) is not None:
+        by_cell, within = _catchability_terms(natural(theta), data, mode.x)
+        information = information.at[places[:, :, None], places[:, None]].add(within)
+        in_mean, by_mean = np.append(in_mean, places), jnp.concatenate([by_mean, _whitened(basis, by_cell)])
+
+    def spatial_terms(at: Array) -> Array:
+        values = natural(at)
+        R = basis.inverse @ correlation(data.space, values, values["range"]) @ basis.inverse.T
+        if own is None:
+            return mode.u[:-1] @ R
+        return process.apply_covariance(values, data.initial, alpha, R, own_correlations(values, data, basis))
 
     alpha = -mode.slope @ basis.factor
     in_time, in_space = data.layout.places_of(IN_COVARIANCE), data.layout.places_of(IN_CORRELATION)
-    by_time = slopes(lambda at: process.apply_covariance(natural(at), alpha), in_time)
-    by_range = slopes(lambda at: correlation(data.spectrum, natural(at)["range"]), in_space)
-    by_space = mode.u[:-1] @ (basis.inverse @ by_range @ basis.inverse.T)[:, None]
+    own = None if prior.precision.own is None else own_correlations(natural(theta), data, basis)
+    by_time = slopes(lambda at: process.apply_covariance(natural(at), data.initial, alpha, None, own), in_time)
+    by_space = slopes(spatial_terms, in_space)
 
     variates = jnp.concatenate([by_mean, by_time, by_space])
     weighted = weight * variates

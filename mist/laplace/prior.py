@@ -14,7 +14,7 @@ from jax import Array
 from mist.laplace.kernels import kernel
 from mist.model import process
 from mist.model.layout import Layout
-from mist.model.matern import Spectrum, correlation
+from mist.model.matern import correlation
 from mist.model.observations import Samples
 
 
@@ -25,8 +25,11 @@ class Data:
 
     layout: Layout = field(metadata={"static": True})
     n_years: int = field(metadata={"static": True})
+    initial: str = field(metadata={"static": True})
     groups: tuple[Samples, ...]
-    spectrum: Spectrum
+    space: Any
+    """What `matern.correlation` needs of the mesh."""
+    forcing: process.Forcing
     knot_weight: Any
     """s: roughly how much each knot's samples say, with mean 1. It shapes approximations only."""
     level: Any
@@ -66,20 +69,35 @@ def spatial_basis(R: Array, knot_weight: Array) -> Basis:
 def moved_basis(basis: Basis, R: Array) -> Basis:
     """The same basis, with a derivative in R."""
     # Any dF with dF Fᵀ + F dFᵀ = dR will do; this one stays finite where two eigenvalues meet.
-    return basis._replace(factor=basis.factor + 0.5 * (R - jax.lax.stop_gradient(R)) @ basis.inverse.T)
+    change = 0.5 * (R - jax.lax.stop_gradient(R)) @ basis.inverse.T
+    return basis._replace(factor=basis.factor + change, inverse=basis.inverse - basis.inverse @ change @ basis.inverse)
 
 
-def moments(values: process.Values, data: Data) -> tuple[process.Precision, Array, Array, Array]:
-    """All of the prior that is a smooth function of the parameters: everything but the basis."""
-    blocks, log_det = process.precision(values, data.n_years)
-    mean = jnp.broadcast_to(process.mean(values, data.n_years), data.shape)
-    return blocks, data.shape[-1] * log_det, mean, correlation(data.spectrum, values["range"])
+def prior_mean(values: process.Values, data: Data) -> Array:
+    return process.mean(values, data.n_years, data.initial, data.forcing)
+
+
+def own_correlations(values: process.Values, data: Data, basis: Basis) -> Array:
+    """F⁻¹ R_p F⁻ᵀ: the covariance of each species' a, where its productivity has a range of its own."""
+    each = jax.lax.map(lambda own_range: correlation(data.space, values, own_range), values["productivity_range"])
+    return basis.inverse @ each @ basis.inverse.T
+
+
+def prior_at(values: process.Values, data: Data, anchor: Basis | None = None) -> Prior:
+    """The prior. Given the basis that belongs to these values as its anchor, it is a smooth function of them."""
+    blocks, log_det = process.precision(values, data.n_years, data.initial)
+    log_det, R = data.shape[-1] * log_det, correlation(data.space, values, values["range"])
+    basis = spatial_basis(R, data.knot_weight) if anchor is None else moved_basis(anchor, R)
+    if "productivity_range" in values:
+        own = own_correlations(values, data, basis)
+        blocks = blocks._replace(own=jnp.linalg.inv(own) - jnp.eye(len(R)))
+        log_det -= jnp.linalg.slogdet(own)[1].sum()
+    return Prior(blocks, log_det, jnp.broadcast_to(prior_mean(values, data), data.shape), R, basis)
 
 
 @kernel
 def build_prior(theta: Array, data: Data) -> Prior:
-    blocks, log_det, mean, R = moments(data.layout.natural(theta), data)
-    return Prior(blocks, log_det, mean, R, spatial_basis(R, data.knot_weight))
+    return prior_at(data.layout.natural(theta), data)
 
 
 def to_knots(basis: Basis, u: Array) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 from mist.laplace.kernels import kernel
 from mist.laplace.likelihood import Evaluation
 from mist.laplace.mode import InnerFailure, conjugate_gradients, factorise
-from mist.laplace.prior import Data, Prior, from_knots, moments, moved_basis, to_knots
+from mist.laplace.prior import Data, Prior, from_knots, prior_at, to_knots
 from mist.model.observations import linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
 
@@ -19,8 +19,7 @@ def _at_fixed_u(theta: Array, data: Data, prior: Prior, u: Array, step: Array) -
 
     def terms(theta: Array) -> tuple[Array, Array]:
         values = data.layout.natural(theta)
-        blocks, _, mean, R = moments(values, data)
-        basis = moved_basis(prior.basis, R)
+        blocks, _, mean, _, basis = prior_at(values, data, prior.basis)
         x = mean + to_knots(basis, u)
         slope = jnp.zeros(x.size)
         for samples in data.groups:

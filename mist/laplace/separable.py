@@ -13,7 +13,7 @@ from jax import Array
 
 from mist.laplace.determinant import Determinant
 from mist.laplace.kernels import kernel
-from mist.laplace.prior import Basis, Data, Prior, spatial_basis
+from mist.laplace.prior import Basis, Data, Prior, moved_basis, spatial_basis
 from mist.model.process import Precision
 
 _LEAST_WEIGHT = 1e-8
@@ -83,7 +83,10 @@ def factorise(blocks: Precision, basis: Basis, w: Array) -> Factors:
 
     root, gain, partial = jax.lax.scan(forward, (nothing, nothing), (diagonal, border))[1]
     response = jax.lax.scan(backward, nothing, (gain, partial), reverse=True)[1]
-    corner_root = _inverse_root(blocks.corner[..., None] - jnp.einsum("tpa,tpbs->abs", blocks.border, response))
+    corner = blocks.corner[..., None] - jnp.einsum("tpa,tpbs->abs", blocks.border, response)
+    if blocks.own is not None:
+        corner += identity * jnp.einsum("pss->ps", blocks.own)
+    corner_root = _inverse_root(corner)
     return Factors(root, gain, response, corner_root, _log_det(root) + _log_det(corner_root))
 
 
@@ -120,18 +123,27 @@ def _variance(factors: Factors) -> Array:
     return (given_a * jnp.eye(own.shape[1])[..., None] + through_a**2).sum(-2)
 
 
-def _surrogate_log_det(blocks: Precision, R: Array, w: Array, knot_weight: Array) -> Array:
+def _turned(blocks: Precision, old: Basis, new: Basis) -> tuple[Precision, Array]:
+    """The blocks in another basis, and what log|H₀| misses by keeping only the diagonal of `own`."""
+    turn, identity = old.inverse @ new.factor, jnp.eye(len(new.spread))
+    own = turn.T @ (identity + blocks.own) @ turn
+    missed = jnp.linalg.slogdet(own)[1].sum() - jnp.log(jnp.einsum("pss->ps", own)).sum()
+    return blocks._replace(own=own - identity), missed
+
+
+def _surrogate_log_det(blocks: Precision, R: Array, w: Array, knot_weight: Array, anchor: Basis) -> Array:
     # log|H| ≈ log|H₀| + Σ_cells log(1 + var₀(x) (w − w₀)), which is exact where one cell alone departs from w₀.
     basis = spatial_basis(R, knot_weight)
+    blocks, missed = (blocks, jnp.zeros(())) if blocks.own is None else _turned(blocks, moved_basis(anchor, R), basis)
     factors = factorise(blocks, basis, w)
     ratio = 1 + (_variance(factors) @ (basis.factor**2).T) * (w - year_weight(w) * knot_weight)
     least = _LEAST_RATIO / (1 + year_weight(w) * knot_weight * 1e3)
-    return factors.log_det + jnp.log(jnp.maximum(ratio, least)).sum()
+    return factors.log_det + missed + jnp.log(jnp.maximum(ratio, least)).sum()
 
 
 @kernel
 def surrogate_determinant(prior: Prior, w: Array, data: Data) -> Determinant:
     """A cheap stand-in for log|H|, which guides the search between exact evaluations."""
     with_slopes = jax.value_and_grad(_surrogate_log_det, argnums=(0, 1, 2))
-    value, slopes = with_slopes(prior.precision, prior.correlation, w, data.knot_weight)
+    value, slopes = with_slopes(prior.precision, prior.correlation, w, data.knot_weight, prior.basis)
     return Determinant(value, *slopes)

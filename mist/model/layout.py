@@ -3,43 +3,30 @@
 Every rank shares one layout, and so one compilation.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from mist.model.options import Model
+from mist.model.scales import scale_of
 
-class Scale(NamedTuple):
-    """How a parameter's working value relates to the value that users see."""
-
-    to_working: Callable[[Any], Any]
-    to_natural: Callable[[Any], Any]
-    slope: Callable[[Any], Any]
-    """d natural / d working, given the natural value."""
-
-
-PLAIN = Scale(lambda value: value, lambda value: value, np.ones_like)
-LOG = Scale(np.log, lambda value: np.e**value, lambda value: value)
-SQUARE = Scale(np.square, lambda value: value**0.5, lambda value: 0.5 / value)
-
-_SCALES = {"range": LOG, "productivity_sd": SQUARE, "catch_sd": LOG, "encounter_rate": LOG}
-_SYMMETRIC = ("process_cov",)
+_SYMMETRIC = ("process_cov", "productivity_cov")
 
 # The parameters of the fields' prior mean, of their covariance over years and species, and over space.
-IN_MEAN = ("B", "productivity", "initial_offset")
-IN_COVARIANCE = ("B", "process_cov", "productivity_sd")
-IN_CORRELATION = ("range",)
-
-
-def scale_of(name: str) -> Scale:
-    return _SCALES.get(name, PLAIN)
+IN_MEAN = ("B", "productivity", "initial_offset", "covariate_effects")
+IN_COVARIANCE = ("B", "process_cov", "productivity_sd", "productivity_cov", "initial_sd")
+IN_CORRELATION = ("range", "productivity_range", "anisotropy")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Names and shapes of the parameters in θ. A symmetric matrix keeps its lower triangle only."""
+    """Names and shapes of the parameters in θ. A symmetric matrix keeps its lower triangle only.
+
+    The diagonal of `productivity_cov` is σ², and so has the places of `productivity_sd`.
+    """
 
     shapes: tuple[tuple[str, tuple[int, ...]], ...]
 
@@ -48,14 +35,13 @@ class Layout:
         """For each parameter, the place in θ of each of its entries."""
         positions, start = {}, 0
         for name, shape in self.shapes:
+            places = np.asarray(start + np.arange(np.prod(shape, dtype=int)).reshape(shape))
             if name in _SYMMETRIC:
-                rows, columns = np.indices(shape)
-                high, low = np.maximum(rows, columns), np.minimum(rows, columns)
-                offsets = high * (high + 1) // 2 + low
-            else:
-                offsets = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-            positions[name] = np.asarray(start + offsets)
-            start += len(np.unique(offsets))
+                rows, columns = np.tril_indices(shape[0], -1 if name == "productivity_cov" else 0)
+                np.fill_diagonal(places, positions.get("productivity_sd", 0))
+                places[rows, columns] = places[columns, rows] = start + np.arange(len(rows))
+            positions[name] = places
+            start = max(start, int(places.max()) + 1)
         return positions
 
     @property
@@ -63,8 +49,8 @@ class Layout:
         return max(int(places.max(initial=0)) for places in self.positions.values()) + 1
 
     def places_of(self, names: tuple[str, ...]) -> np.ndarray:
-        """Every place in θ that belongs to some parameters."""
-        return np.unique(np.concatenate([self.positions[name].ravel() for name in names]))
+        """Every place in θ that belongs to those of some parameters that the model has."""
+        return np.unique(np.concatenate([places.ravel() for name, places in self.positions.items() if name in names]))
 
     def pack(self, natural: Mapping[str, Any]) -> np.ndarray:
         """θ from natural values. An entry that a species' family does not use (NaN or infinite) packs as 0."""
@@ -83,7 +69,16 @@ class Layout:
         return {name: scale_of(name).to_natural(value) for name, value in self.working(theta).items()}
 
 
-def make_layout(n_species: int, observation_parameters: tuple[str, ...]) -> Layout:
+def make_layout(model: Model, n_species: int, of_families: tuple[str, ...], n_terms: Mapping[str, int]) -> Layout:
+    """`n_terms` counts the columns of each matrix of effects."""
     matrix, vector = (n_species, n_species), (n_species,)
-    by_species = ("productivity", "productivity_sd", "initial_offset", *observation_parameters)
-    return Layout((("B", matrix), ("process_cov", matrix), ("range", ()), *((name, vector) for name in by_species)))
+    by_species = ("productivity", "productivity_sd", "initial_offset", *of_families)
+    optional = {
+        "initial_sd": model.initial == "free" and vector,
+        "productivity_range": model.ranges == "by_species" and vector,
+        "productivity_cov": model.correlated_productivity and matrix,
+        "anisotropy": model.anisotropy and (2,),
+        **{name: count > 0 and (n_species, count) for name, count in n_terms.items()},
+    }
+    shapes = {"B": matrix, "process_cov": matrix, "range": (), **dict.fromkeys(by_species, vector)}
+    return Layout((*shapes.items(), *((name, shape) for name, shape in optional.items() if shape)))

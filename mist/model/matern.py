@@ -1,5 +1,6 @@
 """Matérn (ν = 1) correlation: from the finite-element mesh, and exactly."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ def padded_spectrum(eigenvalues: np.ndarray, at_knots: np.ndarray) -> Spectrum:
     return Spectrum(np.pad(eigenvalues, (0, extra)), np.pad(at_knots, ((0, 0), (0, extra))))
 
 
-def correlation(spectrum: Spectrum, spatial_range: Any) -> Any:
+def correlation(spectrum: Spectrum, values: Mapping[str, Any], spatial_range: Any) -> Any:
     """R = 4πκ² Q⁻¹ at the knots = Φ diag(4πκ² / (κ² + Λ)²) Φᵀ, with κ = √8 / range."""
     kappa_squared = 8 / spatial_range**2
     power = 4 * np.pi * kappa_squared / (kappa_squared + spectrum.eigenvalues) ** 2

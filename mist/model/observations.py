@@ -25,6 +25,8 @@ class Samples:
     log_effort: Any
     weight: Any
     """1 for a sample, 0 for padding."""
+    catchability: Any = None
+    """q: (sample, term)"""
 
 
 def padded_samples(family: str, **columns: np.ndarray) -> Samples:
@@ -37,14 +39,16 @@ def padded_samples(family: str, **columns: np.ndarray) -> Samples:
 
 
 def linear_predictor(samples: Samples, x: Array) -> Array:
-    """η = log(effort) + x"""
+    """log(effort) + x, which is η apart from catchability."""
     return samples.log_effort + x.ravel()[samples.cell]
 
 
 def loss(samples: Samples, values: Values, eta: Array) -> Array:
-    """−log p(catch | η) for each sample."""
+    """−log p(catch | η + γ·q) for each sample."""
     family = FAMILIES[samples.family]
     shapes = {name: values[name][samples.species] for name in family.parameters}
+    if samples.catchability is not None:
+        eta += (values["catchability_effects"][samples.species] * samples.catchability).sum(-1)
     return -samples.weight * family.log_density(samples.catch, eta, shapes)
 
 

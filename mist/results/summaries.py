@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mist.derive.fitted import SD_AT_ZERO
+from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.search import rank_name
 from mist.survey.years import year_ranges
 from mist.tables import count_of
