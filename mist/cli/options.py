@@ -1,7 +1,7 @@
 """The flags that several commands share, and the arguments that they stand for."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -75,9 +75,21 @@ class Modelling:
     Attributes:
         knots: How many knots to place. By default the distinct sites, or 100 if there are more.
         mesh: A folder with nodes.csv and triangles.csv, in place of --knots.
-        family: delta_lognormal, lognormal or poisson, for all species or for each, as cod=poisson. By default it
-            follows from the catches.
+        family: Such as delta_lognormal, tweedie, poisson or negative_binomial, for all species or for each, as
+            cod=poisson. By default it follows from the catches.
         eigenvalues: Whether the community may cycle (complex) or not (real).
+        catchability: A formula for what changes the catch but not the density, as "~ gear".
+        covariates: A formula for what changes productivity, as "~ depth + sbt".
+        covariate_table: A file of the covariates' values by place, year or both. By default the tows' own.
+        harvest: A file of fishing mortality by species and year.
+        factors: How many factors the covariance of the shocks has. By default it is unstructured.
+        zero_effect: Two species, affected and then cause, whose entry of B is fixed at zero. Repeat it for more.
+        initial: How the first year is modelled.
+        neutral: Fit the paper's neutral model.
+        anisotropy: Let correlation reach farther in one direction.
+        ranges: Whether each species' productivity field has its own range.
+        correlated_productivity: Let the species' productivity fields be correlated.
+        barrier: Stop correlation at land: coast for the bundled coastline, or a file of polygons.
         device: cpu, gpu or gpu:1.
     """
 
@@ -85,16 +97,38 @@ class Modelling:
     mesh: Path | None = None
     family: Words = None
     eigenvalues: Literal["complex", "real"] = "complex"
+    catchability: str | None = None
+    covariates: str | None = None
+    covariate_table: Path | None = None
+    harvest: Path | None = None
+    factors: int | None = None
+    zero_effect: Annotated[list[tuple[str, str]] | None, Parameter(json_list=False)] = None
+    initial: Literal["offset", "equilibrium", "free"] = "offset"
+    neutral: bool = False
+    anisotropy: bool = False
+    ranges: Literal["shared", "by_species"] = "shared"
+    correlated_productivity: bool = False
+    barrier: str | None = None
     device: str | None = None
+
+    def model(self) -> "mist.Model":
+        words = self.family or ["auto"]
+        flags = {field.name: getattr(self, field.name) for field in fields(mist.Model) if hasattr(self, field.name)}
+        flags |= {
+            "family": words[0]
+            if len(words) == 1 and "=" not in words[0]
+            else _mapping(words, "--family", "cod=poisson"),
+            "zero_effects": self.zero_effect or (),
+            "barrier": False if self.barrier is None else self.barrier == "coast" or Path(self.barrier),
+        }
+        return mist.Model(**flags)
 
     def problem(self, survey: "mist.Survey") -> "Problem":
         from mist.estimate.setup import problem_to_fit
 
         if self.mesh is not None and self.knots is not None:
             raise InputError("Give --knots to make a mesh or --mesh to read one, not both.")
-        words = self.family or ["auto"]
-        family = words[0] if len(words) == 1 and "=" not in words[0] else _mapping(words, "--family", "cod=poisson")
-        model = mist.Model(family=family, eigenvalues=self.eigenvalues)
+        model = self.model()
         mesh = mist.make_mesh(survey, knots=self.knots) if self.mesh is None else mist.read_mesh(self.mesh)
         return problem_to_fit(survey, mesh, model, device=self.device)
 

@@ -69,7 +69,7 @@ def parameter_table(table: pd.DataFrame) -> str:
         [row["parameter"], row["species"], row["other"], _cell(row["estimate"], ",.4g"), _cell(row["se"], ",.3g")]
         for row in table.to_dict("records")
     ]
-    return _table(["Parameter", "Species", "Other species", "Value", "Standard error"], rows, names=3)
+    return _table(["Parameter", "Species", "Other species, or term", "Value", "Standard error"], rows, names=3)
 
 
 def fit_view(survey: Survey, row: pd.DataFrame, B: pd.DataFrame, B_se: pd.DataFrame, checks: Checks) -> str:

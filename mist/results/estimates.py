@@ -5,6 +5,7 @@ import pandas as pd
 
 from mist.base.errors import whole_number
 from mist.derive.fitted import Fitted
+from mist.derive.parameter_table import parameter_table
 from mist.derive.simulation import draw_survey
 from mist.mesh import Mesh
 from mist.model.options import Model
@@ -67,14 +68,8 @@ class Estimates:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Every parameter with its standard error. For B, `species` is affected and `other` is the cause."""
-        rows = []
-        for name, errors in self._fitted.standard_errors.items():
-            for entry, value in np.ndenumerate(getattr(self.parameters, name)):
-                if not np.isnan(value) and not (name == "process_cov" and entry[0] < entry[1]):
-                    species, other = [*(self.species[axis] for axis in entry), "", ""][:2]
-                    rows.append((name, species, other, value, errors[entry]))
-        return pd.DataFrame(rows, columns=["parameter", "species", "other", "estimate", "se"])
+        """Every parameter with its standard error. `other` is the cause in B, and the term in a formula's effects."""
+        return parameter_table(self._fitted)
 
     @property
     def log_likelihood(self) -> float:

@@ -140,6 +140,7 @@ class Figures(Inference):
         from mist.plots.page.contents import Findings
 
         index, stability = self.index(grid), self.stability(seed=seed)
+        needs_future = self.model.covariates is not None or self.model.harvest is not None
         return Findings(
             rank=self.rank,
             stopped_short=self._stopped_short,
@@ -154,7 +155,7 @@ class Figures(Inference):
             density=self.density(),
             productivity=self.productivity(),
             index=index,
-            forecast=self.forecast(_YEARS_FORECAST_IN_REPORT, seed=seed, grid=grid),
+            forecast=None if needs_future else self.forecast(_YEARS_FORECAST_IN_REPORT, seed=seed, grid=grid),
             residuals=self.residuals(seed=seed),
         )
 
@@ -211,7 +212,7 @@ def _report(
         survey=fitted.problem.survey,
         mesh=fitted.problem.mesh,
         families=fitted.problem.families,
-        real_eigenvalues=fitted.problem.model.eigenvalues == "real",
+        model=fitted.problem.model,
         optimised=fitted.estimate.optimised,
         ranks=table,
         checks={rank: check(fit._fitted) for rank, fit in fits.items()},

@@ -8,6 +8,7 @@ import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.search import rank_name
+from mist.plots.options import option_sentences
 from mist.survey.years import year_ranges
 from mist.tables import count_of
 
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _CLOSE_AIC = 2.0
+_OPTIONAL = {
+    "covariate_effects": "what one unit of each term adds to the yearly growth of log-density",
+    "catchability_effects": "what one unit of each term adds to the logarithm of the catch",
+    "productivity_cov": "the covariance of the productivity fields",
+}
 
 
 def aligned(rows: Sequence[Sequence[str]], *, left: Iterable[int] = (0,)) -> str:
@@ -58,11 +64,13 @@ def fit_summary(fit: "Fit") -> str:
     title = f"Spatial Gompertz model, {rank_name(fit.rank)}: {status(fit)}"
     parts = [f"{title}\n{_facts(fit)}"]
     if not fit._fitted.estimate.failure:
+        errors_of = fit._fitted.standard_errors
         reading = "each entry is the effect of the column's log-density on the row's yearly growth"
         errors = "Standard errors are in brackets." if fit._fitted.estimate.covariance is not None else ""
         parts += [
             f"{_wrapped(f'B: {reading}. {errors}')}\n{_matrix(fit, 'B', 'effect on (row) of (column)')}",
             f"process_cov: the covariance of the yearly shocks.\n{_matrix(fit, 'process_cov', '')}",
+            *(f"{name}: {what}.\n{_matrix(fit, name, '')}" for name, what in _OPTIONAL.items() if name in errors_of),
             f"Other parameters\n{_by_species(fit)}",
         ]
     failed = fit.check().failed
@@ -118,6 +126,8 @@ def _facts(fit: "Fit") -> str:
         "Years": f"{year_ranges(survey.years)}{gaps}",
         "Family": distinct.pop() if len(distinct) == 1 else "; ".join(map(": ".join, families.items())),
     }
+    if options := option_sentences(fit.model):
+        facts["Options"] = " ".join(options)
     if not fit._fitted.estimate.failure:
         rates = fit.parameters.encounter_rate
         if rates is not None and (always := np.array(fit.species)[np.isinf(rates)].tolist()):
@@ -144,15 +154,16 @@ def _eigenvalues(fit: "Fit") -> str:
 
 
 def _matrix(fit: "Fit", name: str, corner: str) -> str:
-    values, errors = getattr(fit.parameters, name), fit._fitted.standard_errors[name]
-    columns = [[other, *map(with_error, values[:, j], errors[:, j])] for j, other in enumerate(fit.species)]
+    values, errors = np.asarray(getattr(fit.parameters, name)), fit._fitted.standard_errors[name]
+    others = fit._fitted.problem.axes(name)[1]
+    columns = [[other, *map(with_error, values[:, j], errors[:, j])] for j, other in enumerate(others)]
     return _in_blocks([corner, *fit.species], columns)
 
 
 def _by_species(fit: "Fit") -> str:
     columns = []
     for name, errors in fit._fitted.standard_errors.items():
-        if np.ndim(errors) == 1:
+        if fit._fitted.problem.axes(name) == (fit.species,):
             cells = (
                 _cell(name, value, error) for value, error in zip(getattr(fit.parameters, name), errors, strict=True)
             )
@@ -161,7 +172,7 @@ def _by_species(fit: "Fit") -> str:
 
 
 def _cell(name: str, value: float, error: float) -> str:
-    if name == "productivity_sd" and value < SD_AT_ZERO:
+    if name in ("productivity_sd", "initial_sd") and value < SD_AT_ZERO:
         return "at zero"
     return with_error(value, error) if np.isfinite(value) else "-"
 

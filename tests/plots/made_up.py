@@ -6,6 +6,7 @@ import xarray as xr
 
 from mist.derive.checks import Checks, Verdict
 from mist.mesh import make_mesh
+from mist.model.options import Model
 from mist.plots.page.contents import Contents, Findings
 from mist.survey import Survey
 from tests.mesh.layouts import grid
@@ -108,7 +109,7 @@ def contents_of(species, years):
         survey=survey,
         mesh=make_mesh(survey),
         families=dict.fromkeys(species, "delta_lognormal"),
-        real_eigenvalues=False,
+        model=Model(),
         optimised=True,
         ranks=table,
         checks=dict.fromkeys(table.index, Checks(verdicts)),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mist.derive.checks import Checks
 from mist.mesh import Mesh
+from mist.model.options import Model
 from mist.survey import Survey
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ class Findings:
     density: "xr.Dataset"
     productivity: "xr.Dataset"
     index: pd.DataFrame
-    forecast: pd.DataFrame
+    forecast: pd.DataFrame | None
+    """None where it would need future covariates or harvest."""
     residuals: pd.DataFrame
 
 
@@ -41,7 +43,7 @@ class Contents:
     survey: Survey
     mesh: Mesh
     families: Mapping[str, str]
-    real_eigenvalues: bool
+    model: Model
     optimised: bool
     ranks: pd.DataFrame
     """The AIC table; for a single fit, one row without `delta_aic` and `weight`."""

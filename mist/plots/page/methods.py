@@ -6,6 +6,7 @@ from importlib.metadata import version
 from mist.base.text import joined
 from mist.estimate.record import GRADIENT_LIMIT
 from mist.estimate.search import rank_name
+from mist.plots.options import option_sentences
 from mist.plots.page.contents import Contents, Findings
 from mist.survey.fishglob import CITATION as FISHGLOB
 from mist.survey.years import year_ranges
@@ -20,6 +21,10 @@ _REFERENCES = (
     "Thorson, J. T., S. B. Munch, and D. P. Swain. 2017. Estimating partial regulation in spatio-temporal models of "
     "community dynamics. Ecology. https://doi.org/10.1002/ecy.1760",
 )
+_BARRIER = (
+    "Bakka, H., J. Vanhatalo, J. B. Illian, D. Simpson, and H. Rue. 2019. Non-stationary Gaussian models with physical "
+    "barriers. Spatial Statistics 29:268–288."
+)
 _FAMILY_NAMES = {"poisson": "Poisson", "delta_lognormal": "delta-lognormal"}
 
 
@@ -28,7 +33,7 @@ def software() -> str:
 
 
 def references(contents: Contents) -> list[str]:
-    return sorted([*_REFERENCES, *[FISHGLOB] * _is_from_fishglob(contents)])
+    return sorted([*_REFERENCES, *[FISHGLOB] * _is_from_fishglob(contents), *[_BARRIER] * bool(contents.model.barrier)])
 
 
 def reminder(contents: Contents) -> str:
@@ -39,7 +44,7 @@ def reminder(contents: Contents) -> str:
 
 
 def methods_paragraph(contents: Contents) -> str:
-    parts = [_data(contents), _model(contents), _estimation(contents)]
+    parts = [_data(contents), _model(contents), *option_sentences(contents.model), _estimation(contents)]
     if contents.findings is not None:
         parts.append(_results(contents.findings))
     return " ".join([*parts, f"Computations used {software()}."])
@@ -68,7 +73,7 @@ def _model(contents: Contents) -> str:
     return (
         "We used the spatio-temporal Gompertz model of Thorson et al. (2017), in which the species' log-densities at "
         "each place follow x(t + 1) = A + (I + B) x(t) + E(t + 1). Productivity A and the yearly shocks E were "
-        "Gaussian fields with a shared Matérn correlation (smoothness 1), represented by the stochastic partial "
+        "Gaussian fields with Matérn correlation (smoothness 1), represented by the stochastic partial "
         "differential equation approach (Lindgren et al. 2011) on a mesh of "
         f"{count_of(len(contents.mesh.nodes), 'node')}. Each tow took the density at the nearest of "
         f"{count_of(contents.mesh.n_knots, 'knot')}, and catches were {'; '.join(families)}."
@@ -79,10 +84,10 @@ def _estimation(contents: Contents) -> str:
     laplace = "The fields were integrated out by the Laplace approximation (Skaug and Fournier 2006)"
     if not contents.optimised:
         return f"{laplace}, at parameter values that were given and not estimated."
-    table = contents.ranks
+    table, is_real = contents.ranks, contents.model.eigenvalues == "real"
     sentences = [
         f"{laplace}, and the parameters estimated by maximum likelihood, with the eigenvalues of I + B "
-        f"{'real and ' * contents.real_eigenvalues}at most 1 in modulus. A fit counted as converged when every "
+        f"{'real and ' * is_real}at most 1 in modulus. A fit counted as converged when every "
         f"gradient component off a bound was below {GRADIENT_LIMIT} and the Hessian was positive definite there."
     ]
     models = joined(map(rank_name, table.index))
@@ -106,8 +111,9 @@ def _results(findings: Findings) -> str:
         if findings.parameters["se"].gt(0).any()
         else "All intervals hold the parameters fixed, and so understate the uncertainty."
     )
+    forecasts = "" if findings.forecast is None else ", and forecasts were simulated from the model"
     return (
         f"{errors} The index of abundance is the expected catch per unit of effort summed over the area, corrected for "
-        "retransformation bias, and forecasts were simulated from the model. We checked the fit with randomised "
+        f"retransformation bias{forecasts}. We checked the fit with randomised "
         f"quantile residuals from one draw of the fields. Random draws used seed {findings.seed}."
     )
