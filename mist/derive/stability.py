@@ -65,9 +65,15 @@ def _with_intervals(table: pd.DataFrame) -> list[str]:
 
 
 def stability(fitted: Fitted, seed: int, draws: int) -> Stability:
-    doubts, species, rank = caveats(fitted), fitted.problem.species, fitted.estimate.rank
+    doubts = caveats(fitted)
+    return stability_of(estimate_and_draws(fitted, seed, draws), fitted.problem.species, fitted.estimate.rank, doubts)
+
+
+def stability_of(
+    values: dict[str, np.ndarray], species: tuple[str, ...], rank: int | str, doubts: list[str]
+) -> Stability:
+    """From working values whose first axis holds a centre and then its draws."""
     rank = len(species) if isinstance(rank, str) else rank
-    values = estimate_and_draws(fitted, seed, draws)
     roots, right = decompose(values["B"], rank)
     stable = (np.abs(roots) < 1 - _ON_CIRCLE).all(1)
     roots, right = with_conjugates(roots, right)

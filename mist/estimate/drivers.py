@@ -19,6 +19,15 @@ class Drivers(NamedTuple):
     harvest: np.ndarray | None = None
     """F: (year, species, knot or 1). The last year's is not used."""
 
+    @property
+    def terms(self) -> dict[str, tuple[str, ...]]:
+        """The columns of each matrix of effects."""
+        return {"covariate_effects": self.covariate_terms, "catchability_effects": self.catchability_terms}
+
 
 def drivers_of(survey: Survey, mesh: Mesh, model: Model) -> Drivers:
+    return drivers_at(survey, mesh.knots, model)
+
+
+def drivers_at(survey: Survey, knots: np.ndarray, model: Model) -> Drivers:
     return Drivers()

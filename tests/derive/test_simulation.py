@@ -1,22 +1,65 @@
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 import mist
 from mist.derive.simulation import draw_log_density
+from mist.estimate.drivers import Drivers
+from mist.model.matern import exact_correlation
 from tests import dense
 from tests.cases import TRUTH, toy_selection, toy_survey
 
 
-def test_fields_have_the_mean_and_covariance_of_the_dense_model():
+class UnitNoise:
+    """In place of a generator: noise that is 1 in one place, or nowhere."""
+
+    def __init__(self, place):
+        self.place = place
+
+    def standard_normal(self, shape):
+        return (np.arange(np.prod(shape)) == self.place).reshape(shape).astype(float)
+
+
+FULL = replace(TRUTH, B=[[-0.5, 0.25], [0.2, -0.3]], covariate_effects={"a": [0.3, -0.2], "b": [0.1, 0.5]})
+
+
+@pytest.mark.parametrize("initial", ["offset", "equilibrium", "free"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"productivity_range": [20.0, 90.0]},
+        {"productivity_sd": None, "productivity_cov": [[0.2, -0.1], [-0.1, 0.3]]},
+    ],
+    ids=["plain", "own ranges", "correlated"],
+)
+def test_fields_have_the_mean_and_covariance_of_the_dense_model(initial, changes):
     mesh, rng = mist.make_mesh(mist.simulate(TRUTH, sites=3, years=3, seed=0)), np.random.default_rng(0)
-    mean, covariance = dense.prior(TRUTH, mesh, 3)
-    R = dense.knot_correlation(mesh, TRUTH.range)
-    draws = np.array([draw_log_density(rng, TRUTH, R, 3).ravel() for _ in range(5000)])
-    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
-    np.testing.assert_allclose(white.mean(1), 0, atol=0.06)
-    np.testing.assert_allclose(np.cov(white), np.eye(len(mean)), atol=0.08)
+    parameters = replace(FULL, initial_sd=[0.5, 0.9] if initial == "free" else None, **changes)
+    z, F = rng.normal(size=(4, 3, 2)), rng.uniform(size=(4, 2, 3))
+    mean, covariance = dense.prior(parameters, mesh, 4, equilibrium=initial == "equilibrium", covariates=z, harvest=F)
+    R, drivers = cache(partial(dense.knot_correlation, mesh)), Drivers(z, ("a", "b"), harvest=F)
+    # The fields are linear in the noise, so its unit vectors give their moments exactly.
+    x = np.array([draw_log_density(UnitNoise(k), parameters, R, 4, initial, drivers).ravel() for k in range(-1, 30)])
+    np.testing.assert_allclose(x[0], mean, atol=1e-10)
+    np.testing.assert_allclose((x[1:] - x[0]).T @ (x[1:] - x[0]), covariance, atol=1e-10)
+
+
+def test_exact_fields_reach_farther_along_the_long_axis():
+    turn = np.array([[0.6, -0.8], [0.8, 0.6]])
+    H = turn @ np.diag([4, 0.25]) @ turn.T
+    noise = replace(TRUTH, B=-np.eye(2), productivity_sd=0, initial_offset=0, anisotropy=H)
+    sites = np.array([[0, 0], 40 * turn[:, 0], 10 * turn[:, 1]])
+    samples = mist.simulate(noise, sites=sites, years=5000, seed=0).samples
+    x = samples.loc[samples["species"] == "cod", "true_log_density"].to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(np.corrcoef(x.T)[0, 1:], exact_correlation(np.array(20.0), TRUTH.range), atol=0.035)
+
+
+def test_an_equilibrium_needs_full_rank():
+    with pytest.raises(mist.InputError, match="full rank"):
+        draw_log_density(UnitNoise(0), TRUTH, lambda _: np.eye(2), 3, "equilibrium", Drivers())
 
 
 def test_a_seed_fixes_the_survey():
