@@ -8,7 +8,7 @@ import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.search import rank_name
-from mist.plots.options import option_sentences
+from mist.model.wording import option_sentences
 from mist.survey.years import year_ranges
 from mist.tables import count_of
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from mist.base.text import joined
 from mist.estimate.record import GRADIENT_LIMIT
 from mist.estimate.search import rank_name
-from mist.plots.options import option_sentences
+from mist.model.wording import option_sentences
 from mist.plots.page.contents import Contents, Findings
 from mist.survey.fishglob import CITATION as FISHGLOB
 from mist.survey.years import year_ranges
