@@ -30,6 +30,10 @@ class Problem:
     families: dict[str, str]
     """The family in effect for each species."""
     device: str | None = None
+    engine: str = "exact"
+    """The one in effect: "exact" or "iterative"."""
+    probes: int = 0
+    """How many the iterative engine uses."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):

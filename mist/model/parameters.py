@@ -34,8 +34,9 @@ class Parameters:
         initial_offset: β, the first year's log-density less productivity.
         catch_sd: z₁, the log-scale standard deviation of a positive catch. NaN for a species whose family has none.
         encounter_rate: z₂. It is infinite for a species that every tow catches.
-        dispersion: The dispersion of a family that has one.
+        dispersion: φ of the Tweedie and gamma families, whose variance is φ · meanᵖ, with p = 2 for the gamma.
         tweedie_power: The Tweedie's power, between 1 and 2.
+        overdispersion: How much more than a Poisson's the counts vary, for negative_binomial and lognormal_poisson.
         covariate_effects: Γ, a data frame with a row for each species and a column for each term of the formula.
         catchability_effects: γ, likewise.
         initial_sd: The standard deviation over space of a free first year.
@@ -55,6 +56,7 @@ class Parameters:
     encounter_rate: Any = None
     dispersion: Any = None
     tweedie_power: Any = None
+    overdispersion: Any = None
     covariate_effects: Any = None
     catchability_effects: Any = None
     initial_sd: Any = None

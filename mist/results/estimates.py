@@ -94,4 +94,4 @@ class Estimates:
     def simulate(self, *, seed: int) -> Survey:
         """A survey with the same tows, and new fields and catches drawn at the estimates."""
         rng = np.random.default_rng(whole_number(seed, "seed"))
-        return draw_survey(rng, self.parameters, self._fitted.problem.families, self.survey, self.mesh)
+        return draw_survey(rng, self.parameters, self._fitted.problem.families, self.survey, self.mesh, self.model)
