@@ -25,13 +25,13 @@ def _integrate(family: str, catch: Array, mean: Array, sd: Array, shapes: Shapes
 
     def zoom(ends: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         eta, gap = ends[0] + shares * (ends[1] - ends[0]), (ends[1] - ends[0]) / (_NODES - 1)
-        terms = FAMILIES[family].log_density(catch, eta, shapes) + jax.scipy.stats.norm.logpdf(eta, mean, sd)
+        terms = FAMILIES[family].log_kernel(catch, eta, shapes) + jax.scipy.stats.norm.logpdf(eta, mean, sd)
         matters = terms > terms.max(0) - _NEGLIGIBLE
         closer = jnp.where(matters, eta, jnp.inf).min(0) - gap, jnp.where(matters, eta, -jnp.inf).max(0) + gap
         return closer, logsumexp(terms, 0) + jnp.log(gap)
 
-    reach = _FIRST_REACH + 8 * sd
-    return jax.lax.scan(zoom, (mean - reach, mean + reach), length=_ZOOMS)[1][-1]
+    reach, constant = _FIRST_REACH + 8 * sd, FAMILIES[family].log_constant(catch, shapes)
+    return jax.lax.scan(zoom, (mean - reach, mean + reach), length=_ZOOMS)[1][-1] + constant
 
 
 def log_predictive(family: str, catch: np.ndarray, mean: np.ndarray, sd: np.ndarray, shapes: Shapes) -> np.ndarray:

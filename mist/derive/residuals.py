@@ -40,11 +40,11 @@ def by_species(problem: Problem, theta: np.ndarray, species: np.ndarray) -> Iter
 def residuals_at(fitted: Fitted, log_density: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     """Φ⁻¹(U), with U uniform between P(C < catch) and P(C ≤ catch) at these log-densities."""
     problem = fitted.problem
-    catch, effort = problem.survey.samples[["catch", "effort"]].to_numpy(float).T
-    eta = log_density[problem.indices] + np.log(effort)
+    catch = problem.survey.samples["catch"].to_numpy(float)
+    eta = log_density[problem.indices] + problem.log_exposure(fitted.estimate.theta)
     mean, below, at_most = np.empty((3, len(eta)))
     for rows, family, shapes in by_species(problem, fitted.estimate.theta, problem.indices[1]):
-        mean[rows] = np.exp(eta[rows] + family.log_mean_ratio(shapes))
+        mean[rows] = family.mean(eta[rows], shapes)
         below[rows], at_most[rows] = family.cdf(catch[rows], eta[rows], shapes)
     quantile = below + rng.random(len(eta)) * (at_most - below)
     return sample_labels(problem).assign(fitted=mean, residual=ndtri(np.clip(quantile, _LEAST_TAIL, 1 - _LEAST_TAIL)))

@@ -16,7 +16,10 @@ MOST_SAMPLES = 10_000_000
 MOST_SPECIES = 100
 MOST_SPECIES_UNASKED = 30
 
-_NEGATIVE = "A catch cannot be negative. If that is a code for a missing catch, leave the cell empty."
+_NEGATIVE = (
+    "A catch cannot be negative. If that is a code for a missing catch, leave the cell empty. "
+    "If these are natural logarithms, give log_catch=True."
+)
 
 
 @dataclass(frozen=True)
@@ -117,11 +120,11 @@ def wide_catches(table: Table, roles: Roles, wanted: list[str] | None) -> tuple[
                 raise _no_such_species(name, roles.unused, lack)
             columns.append(table.find(name, "species"))
     check_sample_count(len(table) * len(columns))
-    catch = np.column_stack([_not_negative(table, column) for column in columns])
+    catch = np.column_stack([_values(table, roles, column) for column in columns])
     if wanted is None:
         table.notes.say(f"Took each of {listed(columns, MOST_SPECIES)} as a species; species=[…] chooses others.")
         never_zero = ~(catch == 0).any(axis=0) & ~np.isnan(catch).any(axis=0)
-        if never_zero.any() and not never_zero.all():
+        if never_zero.any() and not never_zero.all() and not roles.log_catch:
             table.notes.say(
                 f"Unlike the other species, {listed(np.array(columns)[never_zero])} is never 0. "
                 "If it is not a species, name those that are with species=[…]."
@@ -165,7 +168,7 @@ def _check_unnamed(table: Table, roles: Roles, unnamed: np.ndarray, *, asked: bo
     if not unnamed.any():
         return
     column = roles.chosen["species"]
-    unnamed[unnamed] = table.keep(unnamed).numbers_or_nan(roles.chosen["catch"]) > 0
+    unnamed[unnamed] = roles.is_caught(table.keep(unnamed).numbers_or_nan(roles.chosen["catch"]))
     if not asked:
         table.refuse(column, unnamed, "is empty beside a catch", "Name the species in every row.")
     elif unnamed.any():
@@ -175,15 +178,18 @@ def _check_unnamed(table: Table, roles: Roles, unnamed: np.ndarray, *, asked: bo
         )
 
 
-def _not_negative(table: Table, column: str) -> np.ndarray:
+def _values(table: Table, roles: Roles, column: str) -> np.ndarray:
     values = table.numbers(column)
-    table.refuse(column, values < 0, "is negative", _NEGATIVE)
+    if not roles.log_catch:
+        table.refuse(column, values < 0, "is negative", _NEGATIVE)
     return values
 
 
 def _catch_column(table: Table, roles: Roles) -> np.ndarray:
     column = roles.chosen["catch"]
-    catch = _not_negative(table, column)
+    catch = _values(table, roles, column)
+    if roles.log_catch:
+        return catch
     others = [name for name in roles.unused if is_named(name, *CATCH_KINDS)]
     if not (catch > 0).any():
         usable = [name for name in others if (table.numbers_or_nan(name) > 0).any()]

@@ -91,8 +91,12 @@ def _facts(survey: "Survey") -> dict[str, str]:
 
 def _species_rows(survey: "Survey") -> list[list[str]]:
     rows = [["Species", "Tows", "Zeros", "Mean catch ÷ effort", "Years caught"]]
+    samples = survey.samples
+    if survey.catch_kind == "log":
+        with np.errstate(over="ignore"):
+            samples = samples.assign(catch=np.exp(samples["catch"]))
     for name in survey.species:
-        own = survey.samples.loc[survey.samples["species"] == name, ["year", "catch", "effort"]]
+        own = samples.loc[samples["species"] == name, ["year", "catch", "effort"]]
         caught = own["catch"] > 0
         mean = np.format_float_positional((own["catch"] / own["effort"]).mean(), 4, fractional=False, trim="-")
         years = f"{own['year'][caught].nunique()} of {own['year'].nunique()}"

@@ -36,6 +36,7 @@ def read_survey(
     columns: Mapping[str, str | None] | None = None,
     absent: Literal["zero", "unsampled"] | None = None,
     units: str | None = None,
+    log_catch: bool = False,
     crs: Any = None,
     table: str | None = None,
     encoding: str | None = None,
@@ -53,6 +54,8 @@ def read_survey(
             species, catch, longitude, latitude, x, y, effort and tow. None turns a role off.
         absent: What a tow with no row for a species means: "zero" or "unsampled".
         units: The units of catch ÷ effort, such as "kg/km2".
+        log_catch: Whether the values are natural logarithms of catches, for the gaussian family. They may then be
+            negative, and an absent row is no sample.
         crs: The projection for longitude and latitude, or the one that x and y are in, such as "EPSG:32620".
         table: The sheet or R object to read, where a file has several.
         encoding: The encoding of a text file, where it is guessed wrong.
@@ -63,6 +66,11 @@ def read_survey(
     """
     if absent not in (None, "zero", "unsampled"):
         raise InputError(f"absent must be 'zero' or 'unsampled', not {absent!r}.")
+    if not isinstance(log_catch, bool | np.bool_):
+        raise InputError(f"log_catch must be True or False, not {log_catch!r}.")
+    if log_catch and absent == "zero":
+        raise InputError("A zero catch has no logarithm, so log_catch=True cannot go with absent='zero'.")
+    absent = "unsampled" if log_catch else absent
     if units is not None and not (isinstance(units, str) and units.strip()):
         raise InputError(f"units must be text, such as 'kg/km2', not {units!r}.")
     if isinstance(source, Survey):
@@ -73,7 +81,7 @@ def read_survey(
         source = fishglob.fetch_fishglob(source[len(fishglob.PREFIX) :].strip(), notes)
     loaded = load_table(source, table=table, encoding=encoding, decimal=decimal, recognise=survey_likeness, notes=notes)
 
-    roles = Roles(loaded, columns, SURVEY_ROLES)
+    roles = Roles(loaded, columns, SURVEY_ROLES, log_catch=log_catch)
     is_fishglob = fishglob.has_fishglob_layout(loaded)
     wide = _choose_columns(loaded, roles, wanted, is_fishglob)
     if is_fishglob and "tow" in roles.chosen:
@@ -108,7 +116,7 @@ def read_survey(
         projection=projection,
         columns={role: roles.chosen[role] for role in SURVEY_ROLES if role in roles.chosen},
         units=units.strip() if units else (fishglob.fishglob_units if is_fishglob else units_of)(catch, effort),
-        catch_kind=kind_of_catch(catch),
+        catch_kind="log" if log_catch else kind_of_catch(catch),
         notes=tuple(notes.said),
     )
 
@@ -169,7 +177,7 @@ def _samples(
         rows["tow"] = unnamed_tows(rows, catches, extras, wide=bool(species_columns))
     records = one_record_each(table, roles, catches, rows)
     records = settle_absent_rows(table, roles, records, rows, catches.names, absent)
-    records = without_missing(table, records, catches.names)
+    records = without_missing(table, roles, records, catches.names)
 
     row = records["row"].to_numpy()
     tow, species = np.divmod(records.index.to_numpy(), len(catches.names))

@@ -21,7 +21,7 @@ class Survey:
         projection: The link between degrees and km, if there is one.
         columns: The source's column for each role.
         units: The units of catch ÷ effort, if known.
-        catch_kind: What the name of the catch column says it holds.
+        catch_kind: What the name of the catch column says it holds; "log" if it was read with `log_catch=True`.
         notes: Everything that was said while reading.
     """
 
@@ -30,7 +30,7 @@ class Survey:
     projection: Projection | None = None
     columns: dict[str, str] = field(default_factory=dict)
     units: str | None = None
-    catch_kind: Literal["weight", "count"] | None = None
+    catch_kind: Literal["weight", "count", "log"] | None = None
     notes: tuple[str, ...] = ()
 
     @property

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from mist.base.errors import InputError, suggest
 from mist.survey.headings import is_named, named_as, plain
 from mist.tables import Table, listed
@@ -13,10 +15,10 @@ SURVEY_ROLES = ("year", "species", "catch", "longitude", "latitude", "x", "y", "
 class Roles:
     """The column for each role: as the user set it in `columns=`, or else guessed from its name."""
 
-    def __init__(self, table: Table, columns: Any, known: Sequence[str]) -> None:
+    def __init__(self, table: Table, columns: Any, known: Sequence[str], *, log_catch: bool = False) -> None:
         if columns is not None and not hasattr(columns, "items"):
             raise InputError(f"columns must map roles to column names, such as {{'{known[0]}': 'name'}}.")
-        self._table = table
+        self._table, self.log_catch = table, log_catch
         self.given: dict[str, str | None] = {}
         for role, name in columns.items() if columns else ():
             if role not in known:
@@ -30,6 +32,10 @@ class Roles:
     @property
     def unused(self) -> list[str]:
         return [column for column in self._table.columns if column not in self.chosen.values()]
+
+    def is_caught(self, values: np.ndarray) -> np.ndarray:
+        """Which values of the catch column stand for a catch above zero. Any logarithm does."""
+        return ~np.isnan(values) if self.log_catch else values > 0
 
     def guess(self, role: str, *kinds: str) -> str | None:
         """Give a role to the column named as the first of some kinds, unless the user has settled it."""

@@ -28,6 +28,9 @@ def one_record_each(table: Table, roles: Roles, catches: Catches, rows: pd.DataF
     if not repeated.any():
         return records
     again = _mask(table, records["row"].to_numpy()[repeated])
+    if roles.log_catch:
+        remedy = "Logarithms cannot be summed: add the catches first, or give columns={'tow': None} to keep both."
+        table.refuse(roles.chosen["tow"], again, "comes again for one species", remedy)
     copies = int((repeated & (records["catch"].diff() == 0)).sum())
     table.notes.say(
         f"A tow and species came again in {table.describe_rows(roles.chosen['tow'], again)}. Their catches were summed."
@@ -94,7 +97,7 @@ def settle_empty_cells(table: Table, catch: np.ndarray, absent: str | None) -> n
     return np.where(empty, 0.0, catch)
 
 
-def without_missing(table: Table, records: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+def without_missing(table: Table, roles: Roles, records: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     """The records that have a catch, of which each species needs a positive one."""
     species = records.index.to_numpy() % len(names)
     missing = records["catch"].isna().to_numpy()
@@ -102,7 +105,7 @@ def without_missing(table: Table, records: pd.DataFrame, names: tuple[str, ...])
         counts = zip(names, np.bincount(species[missing], minlength=len(names)), strict=True)
         each = ", ".join(f"{count:,} of {name!r}" for name, count in counts if count)
         table.notes.say(f"Left out {count_of(int(missing.sum()), 'sample')} whose catch is missing, not zero ({each}).")
-    caught = set(species[records["catch"].to_numpy() > 0].tolist())
+    caught = set(species[roles.is_caught(records["catch"].to_numpy())].tolist())
     if never := [name for position, name in enumerate(names) if position not in caught]:
         raise InputError(
             f"Never caught in the rows chosen, so there is no density to estimate: {listed(never)}. "

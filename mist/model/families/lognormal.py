@@ -7,20 +7,17 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr
 
-from mist.model.families.base import Family, Shapes
+from mist.model.families.base import PositiveWeights, Shapes
 
 
-class Lognormal(Family):
+class Lognormal(PositiveWeights):
     """log catch ~ N(η, z₁²), with z₁ = `catch_sd`. So exp(η) is the median catch."""
 
     name = "lognormal"
+    description = "lognormal"
     parameters = ("catch_sd",)
-    needs = "positive"
 
-    def admits(self, catch: np.ndarray) -> np.ndarray:
-        return catch > 0
-
-    def log_density(self, catch: Array, eta: Array, shapes: Shapes) -> Array:
+    def log_kernel(self, catch: Array, eta: Array, shapes: Shapes) -> Array:
         sd = shapes["catch_sd"]
         return -0.5 * ((jnp.log(catch) - eta) / sd) ** 2 - jnp.log(catch * sd * np.sqrt(2 * np.pi))
 
