@@ -17,6 +17,7 @@ from mist.estimate.problem import Problem, check_on_mesh
 from mist.estimate.search import Search, rank_name
 from mist.estimate.setup import checked_ranks, describe_size, problem_at, problem_to_fit
 from mist.mesh import Mesh, make_mesh
+from mist.model.matching import model_for
 from mist.model.options import Model, as_model
 from mist.model.parameters import Parameters, as_parameters
 from mist.results import Fit, RankSelection
@@ -162,4 +163,5 @@ def simulate(
         raise InputError("simulate needs either a survey whose tows it repeats, or sites= and years=, but not both.")
     if mesh is not None:
         check_on_mesh(plan.samples[["x", "y"]].to_numpy(), mesh, "samples")
-    return draw_survey(rng, given, choose_from_parameters(given, as_model(model))[1], plan, mesh)
+    model, families = choose_from_parameters(given, model_for(given, as_model(model)))
+    return draw_survey(rng, given, families, plan, mesh, model)

@@ -79,7 +79,7 @@ def _maxima(fitted: Fitted, seed: np.random.SeedSequence | None) -> tuple[float,
     try:
         if seed is not None:
             rng = np.random.default_rng(seed)
-            survey = draw_survey(rng, fitted.parameters, problem.families, problem.survey, problem.mesh)
+            survey = draw_survey(rng, fitted.parameters, problem.families, problem.survey, problem.mesh, problem.model)
             problem = replace(problem, survey=survey)
         return *nested_maxima(problem, fitted.estimate), ""
     except (RefitFailure, InputError) as failure:
