@@ -16,6 +16,7 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 _TABLE = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
+_PRECISIONS = {np.dtype(np.float64): ("d", ctypes.c_double), np.dtype(np.float32): ("s", ctypes.c_float)}
 
 
 def available() -> bool:
@@ -30,33 +31,37 @@ def _routine(name: str, n_arguments: int) -> Any:
 
 
 @cache
-def _constant(value: float, is_integer: bool) -> Any:
-    return ctypes.pointer(ctypes.c_int(int(value)) if is_integer else ctypes.c_double(value))
+def _constant(value: float, kind: Any) -> Any:
+    return ctypes.pointer(kind(value))
 
 
-def _call(name: str, *arguments: Any) -> None:
+def _call(name: str, target: np.ndarray, *arguments: Any) -> None:
+    """Call the routine for the precision of `target`."""
+    prefix, real = _PRECISIONS[target.dtype]
+    if any(type(given) is np.ndarray and given.ndim == 2 and given.dtype != target.dtype for given in arguments):
+        raise ValueError("BLAS needs matrices of one precision.")
     pointers = [
         given
         if (kind := type(given)) is bytes
         else given.ctypes.data
         if kind is np.ndarray
-        else _constant(given, kind is int)
+        else _constant(given, ctypes.c_int if kind is int else real)
         for given in arguments
     ]
-    _routine(name, len(arguments))(*pointers)
+    _routine(prefix + name, len(arguments))(*pointers)
 
 
 def _stride(matrix: np.ndarray) -> int:
-    if matrix.dtype != np.float64 or (matrix.strides[1] != 8 and matrix.shape[1] > 1):
-        raise ValueError("BLAS needs contiguous rows of 64-bit floats.")
-    return matrix.strides[0] // 8
+    if matrix.strides[1] != matrix.itemsize and matrix.shape[1] > 1:
+        raise ValueError("BLAS needs contiguous rows.")
+    return matrix.strides[0] // matrix.itemsize
 
 
 def times_lower(lower: np.ndarray, block: np.ndarray, *, transposed: bool = False, on_right: bool = False) -> None:
     """block ← L block, with L transposed or on the right if asked. Only the lower triangle of `lower` is read."""
     side, operation = b"L" if on_right else b"R", b"T" if transposed else b"N"
     rows, columns = block.shape
-    _call("dtrmm", side, b"U", operation, b"N", columns, rows, 1.0, lower, _stride(lower), block, _stride(block))
+    _call("trmm", block, side, b"U", operation, b"N", columns, rows, 1.0, lower, _stride(lower), block, _stride(block))
 
 
 def subtract_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, *, transposed: bool = False) -> None:
@@ -64,12 +69,12 @@ def subtract_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, *,
     rows, columns = target.shape
     factors = (right, _stride(right), left, _stride(left))
     operation = b"T" if transposed else b"N"
-    _call("dgemm", operation, b"N", columns, rows, left.shape[1], -1.0, *factors, 1.0, target, _stride(target))
+    _call("gemm", target, operation, b"N", columns, rows, left.shape[1], -1.0, *factors, 1.0, target, _stride(target))
 
 
 def _lapack(name: str, matrix: np.ndarray, *options: bytes) -> None:
     status = np.zeros(1, np.intc)
-    _call(name, b"U", *options, len(matrix), matrix, _stride(matrix), status)
+    _call(name, matrix, b"U", *options, len(matrix), matrix, _stride(matrix), status)
     if status[0]:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
 
@@ -77,7 +82,7 @@ def _lapack(name: str, matrix: np.ndarray, *options: bytes) -> None:
 def _invert_lower(lower: np.ndarray) -> None:
     # By halves, which puts the work in the fast triangular product.
     if len(lower) <= 80:
-        _lapack("dtrtri", lower, b"N")
+        _lapack("trtri", lower, b"N")
         return
     half = len(lower) // 2
     first, corner, second = lower[:half, :half], lower[half:, :half], lower[half:, half:]
@@ -90,12 +95,12 @@ def _invert_lower(lower: np.ndarray) -> None:
 
 def inverse_root(matrix: np.ndarray) -> float:
     """Put L⁻¹ in the lower triangle of matrix = L Lᵀ, and return log|matrix|."""
-    _lapack("dpotrf", matrix)
-    log_det = 2 * float(np.log(matrix.diagonal()).sum())
+    _lapack("potrf", matrix)
+    log_det = 2 * float(np.log(matrix.diagonal(), dtype=float).sum())
     _invert_lower(matrix)
     return log_det
 
 
 def gram(lower: np.ndarray) -> None:
     """Put the lower triangle of LᵀL in place of L."""
-    _lapack("dlauum", lower)
+    _lapack("lauum", lower)

@@ -23,10 +23,14 @@ _LEAST_BLOCK_FOR_THREADS = 128
 # While ΩC is smaller than this, J_t can be had from the formed inverse, which saves a product and loses nothing.
 _STIFF = 300.0
 _STRIP = 104
+# In smaller blocks 32 bits save little, and under a stiffer prior they lose too much.
+LEAST_BLOCK_FOR_SINGLE, _STIFF_FOR_SINGLE = 200, 100.0
 
 
 class _Elimination:
     def __init__(self, blocks: Precision, F: np.ndarray, w: np.ndarray, workspace: np.ndarray) -> None:
+        self.dtype = workspace.dtype
+        blocks, F, w = jax.tree.map(lambda part: np.asarray(part, self.dtype), (blocks, F, w))
         self.blocks, self.F, self.w = blocks, F, w
         T, self.P, self.S = w.shape
         self.n = n = self.P * self.S
@@ -34,8 +38,8 @@ class _Elimination:
         # Each half: its years from the outside in, and the block that couples a year to the next one inward.
         self.halves = [(range(self.middle), blocks.below), (range(T - 1, self.middle, -1), blocks.below.T.copy())]
         self.root, self.gain, self.response = workspace  # L⁻¹ then S⁻¹ then U; J; G then Y then Z
-        self.corner_root = np.empty((n, n))
-        self.lower, self.above = np.tri(n), ~np.tri(n, dtype=bool)
+        self.corner_root = np.empty((n, n), self.dtype)
+        self.lower, self.above = np.tri(n, dtype=self.dtype), ~np.tri(n, dtype=bool)
         # A symmetric product is formed in strips of rows, each only as far as the diagonal.
         self.strips = [slice(start, min(start + _STRIP, n)) for start in range(0, n, _STRIP)]
         self.log_dets, self.variance = np.empty(T), np.empty(w.shape)
@@ -98,7 +102,7 @@ class _Elimination:
 
     def outward(self, years: range, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Y_t and U_t. Returns the sums of b_tᵀ Y_t, and of the partial traces of U_{t,next}."""
-        traces, across = np.zeros((self.P, self.P)), np.empty((self.n, self.n))
+        traces, across = np.zeros((self.P, self.P)), np.empty((self.n, self.n), self.dtype)
         for t in reversed(years):
             inner, gain, given_a = t + years.step, self.gain[t], self.root[t]
             blas.subtract_product(self.response[t], gain, self.response[inner])
@@ -137,7 +141,7 @@ class _Elimination:
         return np.einsum("pk,pkj->kj", self.w[t], at_knots)
 
     def contract_half(self, years: range, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        by_factor, traces = np.zeros_like(self.F), np.zeros((self.P, self.P))
+        by_factor, traces = np.zeros(self.F.shape), np.zeros((self.P, self.P))
         for t in reversed(years):
             by_factor += self.contract(t)
             traces += self.trace_of_product(self.response[t], self.response[t + years.step])
@@ -156,8 +160,16 @@ def make_workspace(n_years: int, n_species: int, n_knots: int) -> np.ndarray:
     return np.empty((3, n_years, n_species * n_knots, n_species * n_knots))
 
 
-def exact_determinant(prior: Prior, w: jax.Array, workspace: np.ndarray) -> Determinant:
+def suits_single(prior: Prior) -> bool:
+    """Whether 32-bit floats are worth it. They halve the time, and move the maximum by about 10⁻³ standard errors."""
+    _, P, S = prior.mean.shape
+    return P * S >= LEAST_BLOCK_FOR_SINGLE and np.abs(prior.precision.diagonal).max() < _STIFF_FOR_SINGLE
+
+
+def exact_determinant(prior: Prior, w: jax.Array, workspace: np.ndarray, *, single: bool = False) -> Determinant:
     prior = jax.device_get(prior)
+    if single:
+        workspace = workspace.ravel().view(np.float32)[: workspace.size].reshape(workspace.shape)
     work = _Elimination(prior.precision, np.asarray(prior.basis.factor), np.asarray(w), workspace)
     try:
         work.on_both_halves(work.inward)
@@ -175,4 +187,5 @@ def exact_determinant(prior: Prior, w: jax.Array, workspace: np.ndarray) -> Dete
     if prior.precision.own is not None:
         rows = work.corner_transposed.reshape(work.P, work.S, work.n)
         traces = traces._replace(own=rows @ rows.swapaxes(1, 2))
-    return Determinant(np.float64(value), traces, by_factor @ np.asarray(prior.basis.inverse), work.variance)
+    found = Determinant(value, traces, by_factor @ np.asarray(prior.basis.inverse), work.variance)
+    return jax.tree.map(lambda part: np.asarray(part, float), found)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,11 +98,11 @@ def test_cpu_kernel_agrees_with_the_portable_one_on_one_thread_or_two(mixed, mon
         monkeypatch.setattr(exact_cpu, "_LEAST_BLOCK_FOR_THREADS", 0)
         monkeypatch.setattr(exact_cpu, "usable_cores", lambda: 2)
         together = exact_cpu.exact_determinant(prior, w, np.full_like(exact_cpu.make_workspace(*w.shape), np.nan))
-    for parts in zip(
-        *((found.value, *found.by_precision, *found[2:]) for found in (portable, alone, together)), strict=True
-    ):
+        single = exact_cpu.exact_determinant(prior, w, exact_cpu.make_workspace(*w.shape), single=True)
+    for parts in zip(*map(jax.tree.leaves, (portable, alone, together, single)), strict=True):
         np.testing.assert_allclose(parts[1], np.asarray(parts[0]), rtol=1e-9, atol=1e-9)
         np.testing.assert_array_equal(parts[1], parts[2])
+        assert 0 < np.abs(parts[3] - parts[1]).max() < 1e-4 * np.abs(parts[1]).max() or not parts[1].any()
 
 
 def test_warm_start_does_not_change_the_answer(mixed):
