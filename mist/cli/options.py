@@ -34,6 +34,7 @@ class Reading:
         table: The sheet or R object to read, where the file has several.
         encoding: The encoding of a text file, where it is guessed wrong.
         decimal: The decimal mark, where the numbers do not show it.
+        log_catch: The catch column holds logarithms, for the gaussian family.
     """
 
     species: Words = None
@@ -46,6 +47,7 @@ class Reading:
     table: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    log_catch: bool = False
 
     def survey(self, file: str) -> "mist.Survey":
         where: dict[str, list[str]] = {}
@@ -64,6 +66,7 @@ class Reading:
             table=self.table,
             encoding=self.encoding,
             decimal=self.decimal,
+            log_catch=self.log_catch,
         )
 
 

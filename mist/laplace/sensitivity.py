@@ -14,7 +14,7 @@ from mist.model.process import apply_precision
 
 
 @kernel
-def _at_fixed_u(theta: Array, data: Data, prior: Prior, u: Array, step: Array) -> tuple[Array, Array]:
+def at_fixed_u(theta: Array, data: Data, prior: Prior, u: Array, step: Array) -> tuple[Array, Array]:
     """The changes in −∇f and in u Fᵀ + mean along a step in θ."""
 
     def terms(theta: Array) -> tuple[Array, Array]:
@@ -34,7 +34,7 @@ def mode_shifts(data: Data, at: Evaluation, steps: np.ndarray) -> np.ndarray:
     factors, nothing = factorise(at.prior, at.mode.w), jnp.zeros_like(at.mode.u)
     shifts = np.empty((len(steps), *data.shape))
     for shift, step in zip(shifts, steps, strict=True):
-        source, direct = _at_fixed_u(jnp.asarray(at.theta), data, at.prior, at.mode.u, jnp.asarray(step))
+        source, direct = at_fixed_u(jnp.asarray(at.theta), data, at.prior, at.mode.u, jnp.asarray(step))
         solution = conjugate_gradients(at.prior, factors, at.mode.w, source, nothing, 1e-5, 0.0)
         if not solution.solved:
             raise InnerFailure("the densities' Hessian is not positive definite at their mode")

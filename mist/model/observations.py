@@ -1,6 +1,7 @@
 """The samples as arrays, and their negative log-likelihood given the log-densities."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -43,18 +44,30 @@ def linear_predictor(samples: Samples, x: Array) -> Array:
     return samples.log_effort + x.ravel()[samples.cell]
 
 
-def loss(samples: Samples, values: Values, eta: Array) -> Array:
-    """−log p(catch | η + γ·q) for each sample."""
+def _shapes(samples: Samples, values: Values) -> dict[str, Array]:
+    return {name: values[name][samples.species] for name in FAMILIES[samples.family].parameters}
+
+
+def loss(samples: Samples, values: Values, eta: Array, *, whole: bool = True) -> Array:
+    """−log p(catch | η + γ·q) for each sample. Unless `whole`, it lacks `constant_loss`."""
     family = FAMILIES[samples.family]
-    shapes = {name: values[name][samples.species] for name in family.parameters}
     if samples.catchability is not None:
         eta += (values["catchability_effects"][samples.species] * samples.catchability).sum(-1)
-    return -samples.weight * family.log_density(samples.catch, eta, shapes)
+    log_density = family.log_density if whole else family.log_kernel
+    return -samples.weight * log_density(samples.catch, eta, _shapes(samples, values))
 
 
-def loss_derivatives(samples: Samples, values: Values, eta: Array, order: int) -> tuple[Array, ...]:
+def constant_loss(samples: Samples, values: Values) -> Array:
+    """The part of the summed loss that is free of η, and too costly to repeat in the search for the mode."""
+    return -(samples.weight * FAMILIES[samples.family].log_constant(samples.catch, _shapes(samples, values))).sum()
+
+
+def loss_derivatives(
+    samples: Samples, values: Values, eta: Array, order: int, *, whole: bool = True
+) -> tuple[Array, ...]:
     """The loss of each sample, then its derivatives in η up to the given order."""
     if order == 0:
-        return (loss(samples, values, eta),)
-    lower, slopes = jax.jvp(lambda at: loss_derivatives(samples, values, at, order - 1), (eta,), (jnp.ones_like(eta),))
+        return (loss(samples, values, eta, whole=whole),)
+    of_lower_order = partial(loss_derivatives, samples, values, order=order - 1, whole=whole)
+    lower, slopes = jax.jvp(of_lower_order, (eta,), (jnp.ones_like(eta),))
     return (*lower, slopes[-1])

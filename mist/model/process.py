@@ -17,6 +17,7 @@ from jax import Array
 
 Values = Mapping[str, Array]
 _TINY = 1e-30
+_FEW_SPECIES = 6
 
 
 class Precision(NamedTuple):
@@ -109,7 +110,10 @@ def precision(values: Values, n_years: int, initial: str) -> tuple[Precision, Ar
 
 
 def mix(matrix: Array, field: Array) -> Array:
-    """A species × species matrix times a field. For so few rows, XLA fuses this and beats its own matrix product."""
+    """A species × species matrix times a field."""
+    if matrix.shape[-1] > _FEW_SPECIES:
+        return matrix @ field
+    # For so few rows, XLA fuses this and beats its own matrix product.
     return (matrix[..., None] * field[..., None, :, :]).sum(-2)
 
 

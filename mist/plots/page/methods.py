@@ -6,6 +6,7 @@ from importlib.metadata import version
 from mist.base.text import joined
 from mist.estimate.record import GRADIENT_LIMIT
 from mist.estimate.search import rank_name
+from mist.model.families import FAMILIES
 from mist.model.wording import option_sentences
 from mist.plots.page.contents import Contents, Findings
 from mist.survey.fishglob import CITATION as FISHGLOB
@@ -25,7 +26,6 @@ _BARRIER = (
     "Bakka, H., J. Vanhatalo, J. B. Illian, D. Simpson, and H. Rue. 2019. Non-stationary Gaussian models with physical "
     "barriers. Spatial Statistics 29:268–288."
 )
-_FAMILY_NAMES = {"poisson": "Poisson", "delta_lognormal": "delta-lognormal"}
 
 
 def software() -> str:
@@ -68,7 +68,7 @@ def _data(contents: Contents) -> str:
 def _model(contents: Contents) -> str:
     species_of: dict[str, list[str]] = {}
     for name, family in contents.families.items():
-        species_of.setdefault(_FAMILY_NAMES.get(family, family.replace("_", " ")), []).append(name)
+        species_of.setdefault(FAMILIES[family].description, []).append(name)
     families = [family + f" for {joined(names)}" * (len(species_of) > 1) for family, names in species_of.items()]
     return (
         "We used the spatio-temporal Gompertz model of Thorson et al. (2017), in which the species' log-densities at "
