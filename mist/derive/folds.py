@@ -4,10 +4,12 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy.spatial import KDTree
 
 from mist.base.errors import InputError, whole_number
+from mist.estimate.drivers import Drivers, check_estimable
 from mist.estimate.problem import Problem
 from mist.laplace.prior import Data
 from mist.mesh.knots import cluster_centres
@@ -80,11 +82,8 @@ class _PartOfSurvey(Survey):
 
 
 def _lengthened(samples: Samples, length: int) -> Samples:
-    added = (0, length - len(samples.weight))
-    columns = {field.name: getattr(samples, field.name) for field in fields(samples) if field.name != "family"}
-    modes = {name: "constant" if name == "weight" else "edge" for name in columns}
-    padded = {name: np.pad(values, added, modes[name]) for name, values in columns.items()}  # type: ignore[call-overload]
-    return replace(samples, **padded)
+    padded = jax.tree.map(lambda values: values[np.minimum(np.arange(length), len(values) - 1)], samples)
+    return replace(padded, weight=np.pad(samples.weight, (0, length - len(samples.weight))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +91,12 @@ class _PartOfProblem(Problem):
     """Padded with samples of no weight to the size of the whole, whose compilation it then shares."""
 
     lengths: tuple[int, ...] = ()
+    inherited: Drivers = Drivers()  # noqa: RUF009
+
+    @cached_property
+    def drivers(self) -> Drivers:
+        """The whole's, so that every effect keeps its meaning."""
+        return self.inherited
 
     @cached_property
     def data(self) -> Data:
@@ -105,7 +110,12 @@ def part_of(problem: Problem, kept: np.ndarray) -> Problem:
         **_fields_of(problem.survey, samples=problem.survey.samples[kept]), span=problem.survey.years
     )
     lengths = tuple(len(group.weight) for group in problem.data.groups)
-    return _PartOfProblem(**_fields_of(problem, survey=survey), lengths=lengths)
+    drivers = problem.drivers
+    if drivers.catchability is not None:
+        drivers = drivers._replace(catchability=drivers.catchability[kept])
+    part = _PartOfProblem(**_fields_of(problem, survey=survey), lengths=lengths, inherited=drivers)
+    check_estimable(drivers, survey, problem.model.initial)
+    return part
 
 
 def _fields_of(record: Survey | Problem, **changes: object) -> dict:

@@ -151,10 +151,10 @@ def draw_survey(
         catch[rows] = family.draw(
             rng, eta[rows], {key: getattr(parameters, key)[position] for key in family.parameters}
         )
-    is_count = {FAMILIES[family].needs == FAMILIES["poisson"].needs for family in families.values()}
+    kinds = {FAMILIES[family].kind for family in families.values()}
     return replace(
         plan,
         samples=samples.assign(catch=catch, true_log_density=x),
-        catch_kind="count" if is_count == {True} else "weight" if is_count == {False} else None,
+        catch_kind=kinds.pop() if len(kinds) == 1 else None,
         notes=("The catches are simulated.",),
     )
