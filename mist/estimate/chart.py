@@ -12,20 +12,24 @@ from mist.estimate.coordinates import (
     Covariance,
     Direct,
     Effects,
+    SharedRoot,
     SignedRoots,
 )
+from mist.estimate.factor_coordinates import FactorCoordinates
 from mist.estimate.problem import Problem
-from mist.estimate.schur_coordinates import SchurCoordinates
+from mist.estimate.schur_coordinates import SchurCoordinates, bounds_for
+from mist.estimate.zero_coordinates import ZeroCoordinates
+from mist.model.factors import FactorForm, nearest_factors
 from mist.model.interaction import SchurForm
 from mist.model.layout import IN_CORRELATION, IN_COVARIANCE
 from mist.model.parameters import EFFECTS
+from mist.model.zero_pattern import fixed_effects
 
 Rank = int | str
 INDEPENDENT = "independent"
 ON_BOUND = 1e-9
 SD_AT_ZERO = 1e-3
 """Below this a standard deviation is at zero, where a standard error says nothing."""
-_ON_CIRCLE = 1 - 1e-6
 
 
 class Point(NamedTuple):
@@ -33,6 +37,8 @@ class Point(NamedTuple):
 
     theta: np.ndarray
     form: SchurForm | None
+    factors: FactorForm | None = None
+    """Those of its Σ, where the model has factors. Without them, a chart must first find them from Σ."""
 
     @property
     def rank(self) -> Rank:
@@ -47,17 +53,44 @@ def _designs(problem: Problem) -> dict[str, np.ndarray]:
     return {name: rows for name, rows in zip(EFFECTS, (covariates, catchability), strict=True) if rows is not None}
 
 
+def n_factors(problem: Problem) -> int | None:
+    """K, where it limits Σ. With one factor fewer than there are species, L Lᵀ + D can be any covariance."""
+    asked = problem.model.factors
+    return None if asked is None or asked >= max(len(problem.species) - 1, 1) else asked
+
+
+def _interaction_part(problem: Problem, point: Point, bounded: bool) -> Coordinates:
+    places, real = problem.data.layout.positions["B"], problem.model.eigenvalues == "real"
+    if point.form is None:
+        return Direct(np.diag(places), point.theta[np.diag(places)], -2.0, 0.0)
+    if problem.model.zero_effects:
+        return ZeroCoordinates(places, point.form, fixed_effects(problem.model, problem.species), real, bounded)
+    return SchurCoordinates(places, point.form, bounds_for(point.form, real, bounded))
+
+
+def _shock_part(problem: Problem, point: Point) -> Coordinates:
+    places, K = problem.data.layout.positions["process_cov"], n_factors(problem)
+    if problem.model.neutral or point.form is None or K == 0:
+        kind = SharedRoot if problem.model.neutral else SignedRoots
+        return kind(np.diag(places), point.theta[np.diag(places)], COVARIANCE_FLOOR)
+    if K is None:
+        return Covariance(places, point.theta[places])
+    return FactorCoordinates(places, point.factors or nearest_factors(point.theta[places], K, COVARIANCE_FLOOR))
+
+
 def _other_parts(problem: Problem, theta: np.ndarray) -> list[Coordinates]:
     """The coordinates of everything but B and Σ."""
     places, values = problem.data.layout.positions, problem.data.layout.working(theta)
-    parts: list[Coordinates] = [
-        Covariance(places["productivity_cov"], values["productivity_cov"], VARIANCE_FLOOR)
-        if "productivity_cov" in places
-        else SignedRoots(places["productivity_sd"], values["productivity_sd"], VARIANCE_FLOOR)
-    ]
+    parts: list[Coordinates] = []
+    if "productivity_cov" in places:
+        parts.append(Covariance(places["productivity_cov"], values["productivity_cov"], VARIANCE_FLOOR))
+    elif not problem.model.neutral:
+        parts.append(SignedRoots(places["productivity_sd"], values["productivity_sd"], VARIANCE_FLOOR))
     if "initial_sd" in places:
         parts.append(SignedRoots(places["initial_sd"], values["initial_sd"], COVARIANCE_FLOOR))
     for name, bounds in problem.bounds.items():
+        if name == "productivity" and problem.model.neutral:
+            continue
         used = places[name][problem.used[places[name]]].ravel()
         if name == "productivity_range":
             # A field without variance has no range to estimate.
@@ -93,21 +126,10 @@ class Chart:
 
     def __init__(self, problem: Problem, point: Point, *, bounded: bool = False) -> None:
         self.point = point
-        theta, places = point.theta, problem.data.layout.positions
-        self._schur = None
-        self._parts: list[Coordinates] = []
-        if point.form is None:
-            own, variances = np.diag(places["B"]), np.diag(places["process_cov"])
-            self._parts += [
-                Direct(own, theta[own], -2.0, 0.0),
-                SignedRoots(variances, theta[variances], COVARIANCE_FLOOR),
-            ]
-        else:
-            near = bounded or np.any(point.form.moduli() > _ON_CIRCLE)
-            bounds = "all" if problem.model.eigenvalues == "real" else "near" if near else "none"
-            self._schur = SchurCoordinates(places["B"], point.form, bounds)
-            self._parts += [self._schur, Covariance(places["process_cov"], theta[places["process_cov"]])]
-        self._parts += _other_parts(problem, theta)
+        theta, of_B, of_shocks = point.theta, _interaction_part(problem, point, bounded), _shock_part(problem, point)
+        self._schur = of_B if isinstance(of_B, SchurCoordinates | ZeroCoordinates) else None
+        self._factors = of_shocks if isinstance(of_shocks, FactorCoordinates) else None
+        self._parts = [of_B, of_shocks, *_other_parts(problem, theta)]
         self._shear = _shear(problem, theta)
 
         self.lower, self.upper = (
@@ -141,7 +163,8 @@ class Chart:
         for part, own in zip(self._parts, steps, strict=True):
             moved[part.places] = part.move(own)
         theta = moved + (self._shear - np.eye(len(moved))) @ (moved - self.point.theta)
-        return Point(theta, self._schur.form(steps[0]) if self._schur else None)
+        form = self._schur.form(steps[0]) if self._schur else None
+        return Point(theta, form, self._factors.form(steps[1]) if self._factors else None)
 
     def is_explosive(self, step: np.ndarray) -> bool:
         return self._schur is not None and self._schur.is_explosive(step[: self.n_interactions])

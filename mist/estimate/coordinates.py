@@ -90,6 +90,26 @@ class SignedRoots:
 
 
 @dataclass
+class SharedRoot:
+    """Several variances that are all one s² + floor."""
+
+    places: np.ndarray
+    values: np.ndarray
+    floor: float
+
+    def __post_init__(self) -> None:
+        self._root = np.sqrt(max(self.values[0] - self.floor, 0))
+        self.tangents = np.full((1, len(self.places)), 2 * self._root)
+        self.lower, self.upper = unbounded(1)
+
+    def move(self, step: np.ndarray) -> np.ndarray:
+        return np.repeat((self._root + step) ** 2 + self.floor, len(self.places))
+
+    def curvature(self, slope: np.ndarray) -> np.ndarray:
+        return np.array([[2 * slope.sum()]])
+
+
+@dataclass
 class Covariance:
     """Σ = U L Lᵀ Uᵀ + floor · I, with L lower triangular.
 

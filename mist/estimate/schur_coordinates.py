@@ -10,7 +10,7 @@ import numpy as np
 from mist.estimate.coordinates import unbounded
 from mist.model.interaction import SchurForm, block_modulus, brought_forward, diagonal_blocks, triangular
 
-_NEAR_CIRCLE = 0.98
+_NEAR_CIRCLE, _ON_CIRCLE = 0.98, 1 - 1e-6
 # Turning between two blocks whose eigenvalues are closer than this hardly changes B, so they share a block.
 _CLOSE = 0.05
 
@@ -75,6 +75,11 @@ def _split_off_bounded(form: SchurForm) -> tuple[SchurForm, list[range]]:
         bounded.append(range(start, start + size))
         start += size
     return form, bounded
+
+
+def bounds_for(form: SchurForm, real: bool, bounded: bool) -> str:
+    """Which eigenvalues get bounds. `bounded` gives them to those that are only near the unit circle."""
+    return "all" if real else "near" if bounded or np.any(form.moduli() > _ON_CIRCLE) else "none"
 
 
 class SchurCoordinates:
