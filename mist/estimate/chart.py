@@ -45,7 +45,7 @@ class Point(NamedTuple):
         return INDEPENDENT if self.form is None else self.form.rank
 
 
-def _designs(problem: Problem) -> dict[str, np.ndarray]:
+def designs(problem: Problem) -> dict[str, np.ndarray]:
     """The values of each formula's terms: (row, term)"""
     covariates, catchability = problem.drivers.covariates, problem.drivers.catchability
     if covariates is not None:
@@ -92,11 +92,10 @@ def _other_parts(problem: Problem, theta: np.ndarray) -> list[Coordinates]:
         if name == "productivity" and problem.model.neutral:
             continue
         used = places[name][problem.used[places[name]]].ravel()
-        if name == "productivity_range":
-            # A field without variance has no range to estimate.
-            bounds = tuple(np.where(values["productivity_sd"] < SD_AT_ZERO**2, values[name], end) for end in bounds)
-        parts.append(Direct(used, theta[used], *bounds))
-    return parts + [Effects(places[name], values[name], rows) for name, rows in _designs(problem).items()]
+        # A field without variance has no range to estimate.
+        is_idle = name == "productivity_range" and values["productivity_sd"] < SD_AT_ZERO**2
+        parts.append(Direct(used, theta[used], *(np.where(is_idle, theta[used], end) for end in bounds)))
+    return parts + [Effects(places[name], values[name], rows) for name, rows in designs(problem).items()]
 
 
 def _shear(problem: Problem, theta: np.ndarray) -> np.ndarray:
@@ -104,7 +103,7 @@ def _shear(problem: Problem, theta: np.ndarray) -> np.ndarray:
 
     Those are μ + Γ z̄ + B x̄ and the mean of X_1 − x̄, where x̄ = level − γ q̄.
     """
-    places, centres = problem.data.layout.positions, {name: rows.mean(0) for name, rows in _designs(problem).items()}
+    places, centres = problem.data.layout.positions, {name: rows.mean(0) for name, rows in designs(problem).items()}
     rows, level = np.arange(len(problem.species))[:, None], problem.data.level
     by_level, by_covariates = np.zeros((2, len(rows), len(theta)))
     if "catchability_effects" in centres:

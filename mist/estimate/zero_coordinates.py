@@ -82,7 +82,7 @@ class ZeroCoordinates:
                 schur = SchurCoordinates(places[block], own, bounds_for(own, real or len(members) == 1, bounded))
                 self._groups[order] = group = _Group(schur, fixed[block])
                 tangents.append(np.zeros((len(group.lower), *fixed.shape)))
-                tangents[-1][:, *block] = group.tangents
+                tangents[-1][:, members[:, None], members] = group.tangents
         direct = np.eye(fixed.size)[self._between.ravel()].reshape(-1, *fixed.shape)
         self.tangents = np.concatenate([*tangents, direct])
         ends = [(group.lower, group.upper) for group in self._groups.values()] + [unbounded(len(direct))]
