@@ -112,3 +112,9 @@ def form_with_zeros(B: np.ndarray, fixed: np.ndarray, real: bool) -> SchurForm:
         form = made_stable(form_of(_pulled_inside(B[block], fixed[block], real), len(group)))
         forms.append(made_real(form) if real else form)
     return joined_form(B, groups, forms)
+
+
+def is_eigenvalue(model: Model, species: tuple[str, ...], entry: tuple[int, int]) -> bool:
+    """Whether an entry of a B of full rank is itself an eigenvalue, as for a species in a group of its own."""
+    groups = feedback_groups(fixed_effects(model, species))
+    return entry[0] == entry[1] and [entry[0]] in map(list, groups)
