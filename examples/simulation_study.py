@@ -31,9 +31,8 @@ PRODUCTIVITIES = (2, 1)
 MODELS = ["0", "1", "2", "3", "4", "independent"]
 
 
-def run_replicate(task: tuple[int, int, int, int]) -> list[dict[str, Any]]:
-    """Simulate with the exact Matérn correlation, then fit every model on mist's mesh."""
-    productivity, replicate, sites, years = task
+def draw_replicate(productivity: int, replicate: int, sites: int, years: int) -> mist.Survey:
+    """A survey whose fields have the exact Matérn correlation."""
     truth = mist.Parameters(
         species=SPECIES,
         B=TRUE_B,
@@ -43,7 +42,12 @@ def run_replicate(task: tuple[int, int, int, int]) -> list[dict[str, Any]]:
         productivity_sd=0.01,
         initial_offset=0,
     )
-    survey = mist.simulate(truth, sites=sites, years=years, tows_per_site=2, seed=1000 * productivity + replicate)
+    return mist.simulate(truth, sites=sites, years=years, tows_per_site=2, seed=1000 * productivity + replicate)
+
+
+def run_replicate(task: tuple[int, int, int, int]) -> list[dict[str, Any]]:
+    """Fit every model on mist's mesh."""
+    (productivity, replicate, *_), survey = task, draw_replicate(*task)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Convergence is recorded below.
         selection = mist.select_rank(survey, model=mist.Model(family="poisson"), progress=False)
