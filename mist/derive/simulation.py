@@ -120,7 +120,7 @@ def draw_survey(
     families: dict[str, str],
     plan: Survey,
     mesh: Mesh | None,
-    model: Model = Model(),  # noqa: B008
+    model: Model,
 ) -> Survey:
     """New fields and catches at the plan's tows. Without a mesh, the fields have the exact Matérn correlation."""
     samples, model = plan.samples, model_for(parameters, model)

@@ -10,6 +10,7 @@ import pandas as pd
 from mist.derive.eigenvectors import decompose, with_conjugates
 from mist.derive.fitted import Fitted
 from mist.derive.uncertainty import caveats, estimate_and_draws, long_table, percentiles
+from mist.estimate.problem import Problem
 
 # A modulus this near 1 is on the unit circle.
 _ON_CIRCLE = 1e-6
@@ -66,7 +67,21 @@ def _with_intervals(table: pd.DataFrame) -> list[str]:
 
 def stability(fitted: Fitted, seed: int, draws: int) -> Stability:
     doubts = caveats(fitted)
-    return stability_of(estimate_and_draws(fitted, seed, draws), fitted.problem.species, fitted.estimate.rank, doubts)
+    values, notes = under_mean_forcing(fitted.problem, estimate_and_draws(fitted, seed, draws))
+    return stability_of(values, fitted.problem.species, fitted.estimate.rank, notes + doubts)
+
+
+def under_mean_forcing(problem: Problem, values: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The values with μ + Γ z̄ − F̄ in place of μ, and what to say of that."""
+    drivers, mu, held = problem.drivers, values["productivity"], []
+    if drivers.covariates is not None:
+        mu = mu + values["covariate_effects"] @ drivers.covariates[problem.model.initial == "free" :].mean((0, 1))
+        held.append("the covariates")
+    if drivers.harvest is not None:
+        mu = mu - drivers.harvest[:-1].mean((0, 2))
+        held.append("F")
+    notes = [f"The long run holds {' and '.join(held)} at the mean over the fitted years and knots."] * bool(held)
+    return values | {"productivity": mu}, notes + [drivers.reference] * bool(drivers.reference)
 
 
 def stability_of(

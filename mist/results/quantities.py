@@ -27,7 +27,7 @@ class Quantities(Estimates):
 
         Places have the coordinates `x` and `y` in km, and `longitude` and `latitude` where the survey has a
         projection; cells also have `area`, and any `stratum`. `sampled` marks the years with samples. `density` is
-        exp(`log_density`), which for weights is less than the mean catch.
+        exp(`log_density`), which for the lognormal families is less than the mean catch.
 
         Args:
             grid: A file or data frame of cells. Each takes the density of its nearest knot, as a tow does.
@@ -38,11 +38,21 @@ class Quantities(Estimates):
         return density(self._fitted, grid, species, reading)
 
     def productivity(self) -> xr.Dataset:
-        """The field A: `productivity` and `productivity_se` over `species` and `knot`, placed as in `density`."""
+        """The field A: `productivity` and `productivity_se` over `species` and `knot`, placed as in `density`.
+
+        With covariates, `covariates` holds each term's value over `year`, `knot` and `term`.
+        """
         return productivity(self._fitted)
 
     def index(
-        self, grid: Any = None, statistic: str = "mean", *, by_stratum: bool = False, **reading: Any
+        self,
+        grid: Any = None,
+        statistic: str = "mean",
+        *,
+        by_stratum: bool = False,
+        posterior: Any = None,
+        seed: int = 0,
+        **reading: Any,
     ) -> pd.DataFrame:
         """Abundance by year and species, bias-corrected, with the uncertainty of the fields and the parameters.
 
@@ -50,6 +60,8 @@ class Quantities(Estimates):
             grid: A file or data frame of cells. Without one, each knot stands for its share of the surveyed area.
             statistic: "mean" adds up the expected catch per area; "median" adds up `density`.
             by_stratum: Whether to split the index by the grid's strata.
+            posterior: What `sample` returned, for the posterior mean and a credible interval.
+            seed: Of the draws of the fields that go with `posterior`.
             reading: As in `density`.
 
         Returns:
@@ -58,7 +70,12 @@ class Quantities(Estimates):
             correction), `sampled` (whether that species has samples in that year) and `units`, such as "kg". The
             units are "relative" unless the survey's are known to be per area.
         """
-        return index(self._fitted, region_of(self._fitted.problem, grid, reading), statistic, by_stratum)
+        region = region_of(self._fitted.problem, grid, reading)
+        if posterior is None:
+            return index(self._fitted, region, statistic, by_stratum)
+        from mist.bayes.derived import posterior_index
+
+        return posterior_index(self._fitted, posterior, region, statistic, by_stratum, seed)
 
     def centre_of_gravity(self, grid: Any = None, **reading: Any) -> pd.DataFrame:
         """The mean position of each species in each year, weighted by its abundance.
@@ -87,23 +104,34 @@ class Quantities(Estimates):
         statistic: str = "mean",
         by_stratum: bool = False,
         draws: int = 1000,
+        covariate_table: Any = None,
+        harvest: Any = None,
         **reading: Any,
     ) -> pd.DataFrame:
         """The index in each of the next `horizon` years, with state, process and parameter uncertainty.
 
         `grid`, `statistic`, `by_stratum` and `reading` are those of `index`.
 
+        Args:
+            covariate_table: The covariates in the years to come, as `Model` takes them.
+            harvest: Fishing mortality from the survey's last year on: a table as `Model` takes it, a mapping by
+                species, or one number. For both, what has no years holds in every year, and what is not given comes
+                from the model's own table.
+
         Returns:
             The columns of `index` but for `plug_in`, with `sampled` false. `estimate` is the median of the simulated
             futures, and `lower` and `upper` are their quantiles.
         """
+        if "covariates" in reading:
+            raise TypeError("The covariates' future values go in covariate_table=.")
         region = region_of(self._fitted.problem, grid, reading)
-        return forecast(self._fitted, region, horizon, seed, statistic, by_stratum, draws)
+        return forecast(self._fitted, region, horizon, seed, statistic, by_stratum, draws, covariate_table, harvest)
 
-    def stability(self, *, seed: int = 0, draws: int = 2000) -> Stability:
+    def stability(self, *, seed: int = 0, draws: int = 2000, posterior: Any = None) -> Stability:
         """Which combinations of species drift and which are regulated, and how stable the community is.
 
-        Intervals come from draws of the parameters. Print the result, or take its parts.
+        Intervals come from draws of the parameters: those of `posterior`, if what `sample` returned is given. Print the
+        result, or take its parts.
 
         Returns:
             A record with these attributes. Combinations are numbered from 1, the slowest first.
@@ -116,12 +144,17 @@ class Quantities(Estimates):
               change that persist or fade.
             - `weights`: the same for the left eigenvectors: the sums of log-densities that drift or are regulated.
             - `is_stable`: whether every combination is regulated. If not, the next three tables hold NaN.
-            - `equilibrium`: `species`, `estimate`, `lower`, `upper`: log-density at the mean productivity.
+            - `equilibrium`: `species`, `estimate`, `lower`, `upper`: log-density at the mean productivity, and at the
+              mean of any covariates and harvest.
             - `stationary_cov`: `species`, `other`, `estimate`, `lower`, `upper`, for every ordered pair.
             - `measures`: indexed by "reactivity" and "variance_share", with `estimate`, `lower`, `upper`.
             - `notes`: a tuple of sentences, which say what is undefined and why.
         """
-        return stability(self._fitted, seed, draws)
+        if posterior is None:
+            return stability(self._fitted, seed, draws)
+        from mist.bayes.derived import posterior_stability
+
+        return posterior_stability(self._fitted, posterior)
 
     def wald_tests(self) -> pd.DataFrame:
         """A test that each entry of B is zero.

@@ -53,7 +53,7 @@ def _stored_or_as_text(column: pd.Series) -> _Stored:
             return stored
     except (TypeError, ValueError, NotImplementedError):
         pass
-    warn(f"Column {column.name!r} of the samples has a type that the file cannot hold, so it is saved as text.")
+    warn(f"Column {column.name!r} has a type that the file cannot hold, so it is saved as text.")
     return _stored(column.astype(object).map(str, na_action="ignore"))
 
 

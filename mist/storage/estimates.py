@@ -10,7 +10,9 @@ from mist.derive.fitted import Fitted
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 from mist.estimate.setup import checked_ranks
+from mist.model.parameters import EFFECTS
 from mist.storage.container import Group, NewerFile, get, put
+from mist.storage.models import term_axis
 
 _SPECIES_AXES = ("species", "other_species")
 _LABELS = ("parameter_name", "parameter_species", "parameter_other_species")
@@ -18,13 +20,19 @@ _ATTRIBUTES = [field for field in fields(Estimate) if field.name not in ("theta"
 
 
 def _entries(problem: Problem) -> list[tuple[str, ...]]:
-    """The parameter and the two species, either of which may be empty, of each place in θ."""
+    """The parameter and two labels, either of which may be empty, of each place in θ."""
     entries = {
-        int(place): (name, *(problem.species[axis] for axis in entry), "", "")[:3]
+        int(place): (name, *(labels[axis] for labels, axis in zip(problem.axes(name), entry, strict=True)), "", "")[:3]
         for name, places in problem.data.layout.positions.items()
         for entry, place in np.ndenumerate(places)
     }
     return [entries[place] for place in sorted(entries)]
+
+
+def _dimensions(name: str, value: np.ndarray) -> tuple[str, ...]:
+    if name in EFFECTS:
+        return "species", term_axis(name)
+    return ("stretch",) if name == "anisotropy" else _SPECIES_AXES[: np.ndim(value)]
 
 
 def _natural(problem: Problem, theta: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,8 +47,8 @@ def write_estimate(group: Group, fitted: Fitted) -> None:
             json.dumps(value) if isinstance(value, tuple) else np.int8(value) if field.type is bool else value
         )
     for name, value in _natural(problem, estimate.theta).items():
-        put(group, name, _SPECIES_AXES[: np.ndim(value)], value)
-        put(group, f"{name}_se", _SPECIES_AXES[: np.ndim(value)], fitted.standard_errors[name])
+        put(group, name, _dimensions(name, value), value)
+        put(group, f"{name}_se", _dimensions(name, value), fitted.standard_errors[name])
     for name, labels in zip(_LABELS, zip(*_entries(problem), strict=True), strict=True):
         put(group, name, ("parameter",), labels)
     put(group, "working_value", ("parameter",), estimate.theta)

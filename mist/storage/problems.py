@@ -1,17 +1,15 @@
 """What was fitted: the survey, the mesh and the model."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import fields
 
 import numpy as np
 
 from mist.estimate.problem import Problem
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
-from mist.model.options import Model
 from mist.storage.columns import read_frame, write_frame
 from mist.storage.container import Group, NewerFile, get, put
+from mist.storage.models import check_drivers, driver_arrays, read_model, write_model
 from mist.survey import Projection, Survey
 
 _FITTED_COLUMNS = ["year", "species", "catch", "effort", "x", "y"]
@@ -23,10 +21,8 @@ def write_problem(root: Group, problem: Problem) -> None:
     put(root, "other_species", ("other_species",), survey.species)
     put(root, "year", ("year",), survey.years)
     put(root, "family", ("species",), [problem.families[name] for name in survey.species])
-    options = {option.name: getattr(problem.model, option.name) for option in fields(Model)}
-    root.attrs["model"] = json.dumps(
-        {name: dict(value) if isinstance(value, Mapping) else value for name, value in options.items()}
-    )
+    write_model(root, problem)
+    root.attrs.update(engine=problem.engine, probes=problem.probes)
     root.attrs["survey"] = json.dumps(
         {
             "crs": survey.projection.crs if survey.projection else None,
@@ -45,16 +41,18 @@ def write_problem(root: Group, problem: Problem) -> None:
 
 
 def read_problem(root: Group) -> Problem:
-    species, options = tuple(get(root, "species")), json.loads(root.attrs["model"])
+    species, model = tuple(get(root, "species")), read_model(root)
     families = dict(zip(species, get(root, "family"), strict=True))
-    # An option that was passed over would make this a different model, with the old one's estimates.
-    if unknown := sorted(set(options) - {option.name for option in fields(Model)}):
-        raise NewerFile(f"the model option {unknown[0]!r}")
+    engine, probes = str(root.attrs.get("engine", "exact")), int(root.attrs.get("probes", 0))
+    if engine not in ("exact", "iterative"):
+        raise NewerFile(f"the engine {engine!r}")
     if unknown := sorted(set(families.values()) - set(FAMILIES)):
         raise NewerFile(f"the family {unknown[0]!r}")
     group = root.groups["mesh"]
     mesh = Mesh(get(group, "nodes"), get(group, "triangles"), int(group.attrs["n_knots"]))
-    return Problem(_read_survey(root, species), mesh, Model(**options), families)
+    problem = Problem(_read_survey(root, species), mesh, model, families, engine=engine, probes=probes)
+    check_drivers(root, problem)
+    return problem
 
 
 def _read_survey(root: Group, species: tuple[str, ...]) -> Survey:
@@ -77,7 +75,7 @@ def _read_survey(root: Group, species: tuple[str, ...]) -> Survey:
 
 
 def difference(one: Problem, other: Problem) -> str:
-    """Which of "survey", "mesh" and "model" keeps an estimate of one from being the other's; empty if none does."""
+    """Which of "survey", "mesh", "model" and "engine" keeps an estimate of one from being the other's, if any."""
     if one is other:
         return ""
     first, second = (problem.survey.samples for problem in (one, other))
@@ -85,4 +83,11 @@ def difference(one: Problem, other: Problem) -> str:
         return "survey"
     if one.mesh != other.mesh:
         return "mesh"
-    return "model" if one.model != other.model or one.families != other.families else ""
+    if one.model != other.model or one.families != other.families:
+        return "model"
+    if (
+        not all(map(np.array_equal, driver_arrays(one).values(), driver_arrays(other).values()))
+        or one.terms != other.terms
+    ):
+        return "survey"
+    return "engine" if (one.engine, one.probes) != (other.engine, other.probes) else ""

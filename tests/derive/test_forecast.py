@@ -6,6 +6,7 @@ import pytest
 
 import mist
 from mist.derive.forecast import futures
+from mist.estimate.drivers import Drivers
 from tests.cases import TRUTH, toy_selection
 from tests.derive.held_fixed import at, dense_covariance, knot_grid
 
@@ -68,7 +69,7 @@ def test_the_state_moves_with_the_parameters(fit):
 
     def mean_future(fitted, steps):
         thetas = fitted.estimate.theta + steps @ fitted.deviations
-        years = futures(fitted, Noiseless(), steps, thetas)
+        years = futures(fitted, Noiseless(), steps, thetas, Drivers())
         return [next(years) for _ in range(HORIZON)][-1]
 
     class Noiseless:

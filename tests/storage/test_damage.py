@@ -81,7 +81,10 @@ def assign(name, place, value):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda file: file.attrs.update(model='{"anisotropy": true}'), "newer mist.*'anisotropy'"),
+        (lambda file: file.attrs.update(model='{"migration": true}'), "newer mist.*'migration'"),
+        (lambda file: file.attrs.update(engine="quantum"), "newer mist.*'quantum'"),
+        (lambda file: file.attrs.update(model='{"harvest": "rates.csv"}'), "harvest is not in the file"),
+        (lambda file: file.attrs.update(model='{"covariates": "~ open(x)"}'), "damaged.*no function open"),
         (assign("family", 0, "tweedie"), "newer mist.*'tweedie'"),
         (assign("rank_1/parameter_name", 0, "slope"), "newer mist.*'slope'"),
         (assign("rank_1/parameter_species", 0, "hake"), "damaged.*not those of its model"),
