@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from mist.base.errors import InputError
 
 MAX_KNOTS = 2_000
-MAX_NODES = 12_000  # The dense eigendecomposition holds about three N × N arrays: 3.5 GB at this limit.
+MAX_NODES = 14_000  # With as many knots as are allowed, the spectrum takes about 3 GB at this limit.
 _SLIVER = 1e-3  # A triangle's height as a share of its longest side.
 _SAME_PLACE = 1e-9  # As a share of the mesh's width.
 

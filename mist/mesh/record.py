@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 from scipy.spatial import KDTree
 
 from mist.base.errors import InputError, whole_number
 from mist.mesh.checks import check_knot_count, checked_nodes, checked_triangles
 from mist.mesh.files import read_mesh_tables
+from mist.mesh.spectrum import modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,15 +102,8 @@ class Mesh:
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """(Λ, Φ), which give the correlation at the knots for every κ: R = Φ diag(4πκ² / (κ² + Λ)²) Φᵀ.
-
-        M^-½ G M^-½ = U Λ Uᵀ, and Φ is the knots' rows of M^-½ U.
-        """
-        scale = self._mass[:, None] ** -0.5
-        scaled = (self._stiffness * scale * scale.T).toarray(order="F")
-        eigenvalues, vectors = scipy.linalg.eigh(scaled, driver="evd", overwrite_a=True, check_finite=False)
-        # G is positive semi-definite: anything below zero is rounding.
-        return np.maximum(eigenvalues, 0), np.ascontiguousarray(scale[: self.n_knots] * vectors[: self.n_knots])
+        """(Λ, Φ), which give the correlation at the knots for every κ."""
+        return modes(self._mass, self._stiffness, eye_array(self.n_knots, len(self.nodes), format="csr"))
 
     def _nearest_knot(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The index of each point's nearest knot, and the distance to it in km."""

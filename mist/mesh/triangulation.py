@@ -7,7 +7,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from mist.base.messages import warn
+from mist.mesh.checks import MAX_NODES
 from mist.mesh.lattice import Lattice
+from mist.mesh.spectrum import FEW_KNOTS
 
 # The boundary reflects the field, which adds about the correlation at twice the buffer's width to the variance.
 _BUFFER = 1.25  # In diameters of the set of knots.
@@ -21,6 +23,7 @@ _RING_RADIUS = 0.3
 # (Nodes in a ring, smallest angle in degrees), finest first: a mesh takes the first that keeps it to a moderate size.
 _REFINEMENTS = ((5, 28), (5, 21), (3, 21), (0, 25), (0, 12))
 _MODERATE_NODES = 6_000
+_MOST_KNOTS_REDUCED = 1_200  # Up to here, reducing the spectrum makes up for as many nodes as a mesh may have.
 _MOST_ADDED = 200_000
 
 
@@ -33,20 +36,23 @@ def triangulate(knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     boundary = _rings(centre, np.array([radius * (1 + 2 * _BUFFER)]), _BOUNDARY_NODES)
     to_next_knot = np.minimum(KDTree(steps).query(steps, k=2)[0][:, 1], 2 * radius)
     buffer = np.empty((0, 2))
+    most_nodes = MAX_NODES if FEW_KNOTS < len(knots) <= _MOST_KNOTS_REDUCED else _MODERATE_NODES
     for ring_nodes, angle in _REFINEMENTS:
         inner = np.vstack([steps, _rings(steps, _RING_RADIUS * to_next_knot, ring_nodes), buffer])
         nodes, triangles = _refined_delaunay(inner, boundary, angle)
-        if len(nodes) <= _MODERATE_NODES:
+        if len(nodes) <= most_nodes:
             break
         if not len(buffer):
             # Long ranges need a buffer that coarsens gently, so coarser meshes keep that of the finest.
             added = nodes[len(inner) + len(boundary) :]
-            apart = KDTree(steps).query(added)[0] > _BUFFER_CLEARANCE * np.quantile(to_next_knot, 0.9)
+            # Knots that huddle at fixed stations leave gaps far wider than their spacing.
+            gap = np.quantile(KDTree(steps).query(steps, k=min(6, len(steps)))[0][:, -1], 0.9)
+            apart = KDTree(steps).query(added)[0] > _BUFFER_CLEARANCE * gap
             buffer = added[apart & shapely.contains_xy(shapely.Polygon(boundary).buffer(-1), *added.T)]
     if not ring_nodes:
         warn(
             f"With {len(knots):,} knots the mesh cannot be refined around each, so the spatial variance may be off by "
-            "20% or more. Up to about 1,000 knots avoid that."
+            "20% or more. Fewer knots avoid that."
         )
     return np.vstack([knots, lattice.to_km(nodes[len(knots) :])]), triangles
 

@@ -90,7 +90,7 @@ def test_a_mesh_cannot_change():
         ("nodes", HALVES, 2, "table of numbers"),
         (SQUARE, HALVES, 5, "only 4 nodes"),
         (SQUARE, HALVES, 0, "at least 1"),
-        (scattered(12_001), HALVES, 2, "limit of 12,000"),
+        (scattered(14_001), HALVES, 2, "limit of 14,000"),
     ],
 )
 def test_bad_meshes_are_refused(nodes, triangles, n_knots, message):
