@@ -11,7 +11,8 @@ import shapely
 from mist.base.errors import InputError, suggest
 from mist.base.messages import warn
 from mist.estimate.problem import Problem, check_on_mesh
-from mist.mesh import knot_regions, surveyed_area
+from mist.estimate.space import nearest_knot, regions_of
+from mist.mesh import surveyed_area
 from mist.survey import read_grid
 from mist.survey.headings import KM2_PER_UNIT, detail
 
@@ -66,7 +67,7 @@ def region_of(problem: Problem, grid: Any, reading: Mapping[str, Any]) -> Region
     survey, mesh = problem.survey, problem.mesh
     tows = survey.samples[["x", "y"]].to_numpy()
     if grid is None:
-        shares = np.array(knot_regions(mesh, surveyed_area(tows, survey.projection)))
+        shares = np.array(regions_of(mesh, problem.model, survey, surveyed_area(tows, survey.projection)))
         knot = np.flatnonzero(shapely.area(shares) > 0)
         x, y = shapely.get_coordinates(shapely.centroid(shares[knot])).T
         cells = pd.DataFrame({"x": x, "y": y, "area": shapely.area(shares[knot]), "knot": knot})
@@ -75,7 +76,7 @@ def region_of(problem: Problem, grid: Any, reading: Mapping[str, Any]) -> Region
     cells = read_grid(grid, survey, **reading).cells
     points, area = cells[["x", "y"]].to_numpy(), cells["area"].to_numpy()
     check_on_mesh(points, mesh, "grid's cells", reach=0.6)  # Nearer cells beyond the survey get the warning below.
-    knot, distance = mesh._nearest_knot(points)
+    knot, distance = nearest_knot(mesh, problem.model, survey, points)
     notes = [f"The region is a grid of {len(cells):,} cells, {area.sum():,.0f} km²."]
     far = distance > _FAR * max(mesh._nearest_knot(tows)[1].max(), mesh._spacing)
     if area[far].sum() > _MOST_AREA_FAR * area.sum():
