@@ -11,6 +11,7 @@ from mist.derive.fitted import Fitted
 from mist.derive.simulation import draw_survey, planned_tows
 from mist.estimate import starts
 from mist.estimate.chart import Rank
+from mist.estimate.constraints import rank_of
 from mist.estimate.family_choice import choose_from_parameters
 from mist.estimate.maximum import at_parameters
 from mist.estimate.problem import Problem, check_on_mesh
@@ -48,7 +49,7 @@ def fit(
         progress: Whether to print the size of the work and its progress.
     """
     survey = as_survey(survey)
-    (rank,) = checked_ranks([rank], survey)
+    (rank,) = checked_ranks([rank], survey, model)
     given = None if start is None else as_parameters(start, "start")._reordered(survey.species)
     problem = problem_to_fit(survey, mesh, model, engine, device)
     if given is None:
@@ -79,7 +80,7 @@ def select_rank(
     The other arguments are those of `fit`.
     """
     survey = as_survey(survey)
-    wanted = checked_ranks(ranks, survey)
+    wanted = checked_ranks(ranks, survey, model)
     return fit_ranks(problem_to_fit(survey, mesh, model, engine, device), wanted, progress=progress, executor=executor)
 
 
@@ -109,7 +110,7 @@ def _flagged(found: Fit) -> Fit:
     if not found.converged:
         failure = found._fitted.estimate.failure
         outcome = f"failed, since {failure}" if failure else "did not converge"
-        warn(f"The fit of {rank_name(found.rank)} {outcome}. Its check() says what to do.")
+        warn(f"The fit of {rank_name(found.rank, found.model)} {outcome}. Its check() says what to do.")
     return found
 
 
@@ -164,4 +165,5 @@ def simulate(
     if mesh is not None:
         check_on_mesh(plan.samples[["x", "y"]].to_numpy(), mesh, "samples")
     model, families = choose_from_parameters(given, model_for(given, as_model(model)))
+    rank_of(given, model)
     return draw_survey(rng, given, families, plan, mesh, model)

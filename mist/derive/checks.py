@@ -16,7 +16,7 @@ _WIDTH = 100
 _VARIANCE_AT_ZERO = 1e-5
 # A species takes part in a direction if it has this share of the largest loading.
 _TAKES_PART = 0.2
-_ROUNDING = 1e-6
+_ROUNDING, _NO_OVERDISPERSION = 1e-6, 1e-9
 _LONG_RANGE_IN_EXTENTS = 1.5
 # Two units of log-likelihood are about what a 95% interval spans.
 _CLOSE_MAXIMUM = 2.0
@@ -117,9 +117,20 @@ def _gradient(fitted: Fitted) -> Verdict:
     )
 
 
+def _is_usual_bound(fitted: Fitted, label: str) -> bool:
+    """Whether another check speaks of it: the range, no overdispersion, or the range of a field with no variance."""
+    name, _, species = label.removesuffix("]").partition("[")
+    if name not in ("overdispersion", "productivity_range"):
+        return name == "range"
+    parameters, place = fitted.parameters, fitted.problem.species.index(species)
+    if name == "overdispersion":
+        return parameters.overdispersion[place] < _NO_OVERDISPERSION
+    return parameters.productivity_sd[place] < SD_AT_ZERO
+
+
 def _hessian(fitted: Fitted) -> Verdict:
     estimate = fitted.estimate
-    runaways = [label for label in estimate.parameters_on_bound if label != "range"]
+    runaways = [label for label in estimate.parameters_on_bound if not _is_usual_bound(fitted, label)]
     if estimate.covariance is None:
         flat = estimate.flat_parameters
         remedies = dict.fromkeys(_REMEDY_IF_FLAT.get(label.partition("[")[0], _FEWER_PARAMETERS) for label in flat)
@@ -144,9 +155,13 @@ def _hessian(fitted: Fitted) -> Verdict:
 def _variances(fitted: Fitted) -> Verdict:
     parameters, species = fitted.parameters, np.array(fitted.problem.species)
     findings = []
-    if (is_even := parameters.productivity_sd < SD_AT_ZERO).any():
+    if (is_even := parameters.productivity_sd < SD_AT_ZERO).any() and not fitted.problem.model.neutral:
         findings.append(
             f"productivity_sd is zero for {joined(species[is_even])}: no lasting difference between places is found."
+        )
+    if parameters.overdispersion is not None and (is_poisson := parameters.overdispersion < _NO_OVERDISPERSION).any():
+        findings.append(
+            f"overdispersion is zero for {joined(species[is_poisson])}: the counts vary no more than a Poisson's."
         )
     if (is_calm := np.diag(parameters.process_cov) < _VARIANCE_AT_ZERO).any():
         findings.append(f"The process variance is zero for {joined(species[is_calm])}: no yearly shocks are found.")

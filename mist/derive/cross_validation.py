@@ -107,12 +107,13 @@ def _predict(fitted: Fitted, fold: Fold) -> _Predictions:
     except (RefitFailure, InputError) as failure:
         return found._replace(failure=str(failure).replace(" Leave it out of species=.", ""))
     cells = tuple(axis[fold.scored] for axis in problem.indices)
-    catch, effort = problem.survey.samples.loc[fold.scored, ["catch", "effort"]].to_numpy(float).T
-    mean = (without.estimate.log_density - skew_shift(without))[cells] + np.log(effort)
+    catch = problem.survey.samples.loc[fold.scored, "catch"].to_numpy(float)
+    mean = (without.estimate.log_density - skew_shift(without))[cells]
+    mean += problem.log_exposure(without.estimate.theta)[fold.scored]
     variance = np.asarray(without.evaluation.variance)[cells]
     with computing(problem.device):
         for rows, family, shapes in by_species(problem, without.estimate.theta, cells[1]):
-            found.predicted[rows] = np.exp(mean[rows] + variance[rows] / 2 + family.log_mean_ratio(shapes))
+            found.predicted[rows] = family.mean(mean[rows], shapes, variance[rows])
             found.log_score[rows] = log_predictive(family.name, catch[rows], mean[rows], variance[rows] ** 0.5, shapes)
     return found
 

@@ -22,7 +22,10 @@ def density(
     problem, survey = fitted.problem, fitted.problem.survey
     names = chosen_species(species, survey.species)
     check_reading(grid, reading)
-    notes = ["density is exp(log_density), which for weights is less than the mean catch per unit effort."]
+    notes = [
+        "density is exp(log_density), which for the lognormal families is less than the mean catch per unit effort."
+    ]
+    notes += filter(None, [problem.drivers.reference])
     if grid is None:
         axis, knot, places = "knot", np.arange(problem.mesh.n_knots), knot_places(problem)
     else:

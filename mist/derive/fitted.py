@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
+from mist.estimate.constraints import fixed_entries
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 from mist.laplace.likelihood import Evaluation, Likelihood
@@ -57,16 +58,14 @@ class Fitted:
 
     @cached_property
     def standard_errors(self) -> dict[str, np.ndarray]:
-        """Of each natural parameter, by the delta method: NaN where there is none, and 0 for a fixed zero of B or Σ."""
+        """Of each natural parameter, by the delta method: NaN where there is none, and 0 for a fixed zero."""
         estimate, layout = self.estimate, self.problem.data.layout
         variance = np.full(layout.size, np.nan) if estimate.covariance is None else np.diag(estimate.covariance)
-        errors = {}
+        errors, fixed = {}, fixed_entries(self.problem, estimate.rank) & (estimate.covariance is not None)
         for name, value in layout.natural(estimate.theta).items():
             with np.errstate(divide="ignore", invalid="ignore"):
                 error = np.sqrt(np.maximum(variance[layout.positions[name]], 0)) * scale_of(name).slope(value)
-            is_fixed = (name == "B" and estimate.rank == 0) or (
-                estimate.rank == "independent" and name in ("B", "process_cov") and ~np.eye(len(value), dtype=bool)
-            )
             is_at_zero = name in ("productivity_sd", "initial_sd") and value < SD_AT_ZERO
-            errors[name] = np.where(is_at_zero | ((error == 0) & ~np.asarray(is_fixed)), np.nan, error)
+            error = np.where(is_at_zero | (error == 0), np.nan, error)
+            errors[name] = np.where(fixed[layout.positions[name]], 0.0, error)
         return errors

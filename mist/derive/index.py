@@ -20,7 +20,7 @@ _MOST_TRUSTED_CORRECTION = 2.0
 _LEAST_GAP, _LEAST_GAP_IN_ERRORS = 1.2, 4.0
 _STATISTICS = {
     "mean": "The index is area × the expected catch per unit effort.",
-    "median": "The index is area × density, exp(x), which for weights is less than the expected catch.",
+    "median": "The index is area × density, exp(x), which for the lognormal families is less than the expected catch.",
 }
 
 
@@ -42,16 +42,22 @@ def describe_index(fitted: Fitted, region: Region, statistic: str) -> tuple[str,
     units = units_of_total(fitted.problem.survey.units)[0]
     relative = "It is relative, since the survey's units are not known to be per area: see read_survey(units=…)."
     doubts = _doubt_level(fitted) if statistic == "mean" else []
-    return units, [_STATISTICS[statistic], *[relative] * (units == RELATIVE), *region.notes, *doubts]
+    reference = filter(None, [fitted.problem.drivers.reference])
+    return units, [_STATISTICS[statistic], *reference, *[relative] * (units == RELATIVE), *region.notes, *doubts]
 
 
 def _doubt_level(fitted: Fitted) -> list[str]:
     """The mean rests on the family's right tail, so compare it with what the tows caught."""
     problem = fitted.problem
-    catch, effort = problem.survey.samples[["catch", "effort"]].to_numpy(float).T
+    catch, exposure = (
+        problem.survey.samples["catch"].to_numpy(float, copy=True),
+        problem.log_exposure(fitted.estimate.theta),
+    )
     species, to_mean = problem.indices[1], log_factor(fitted, fitted.estimate.theta[None], "mean")[0]
     to_mean -= log_factor(fitted, fitted.estimate.theta[None], "median")[0]
-    expected = effort * np.exp(fitted.estimate.log_density[problem.indices] + to_mean[species])
+    for place, name in enumerate(problem.species):
+        catch[species == place] = FAMILIES[problem.families[name]].amount(catch[species == place])
+    expected = np.exp(exposure + fitted.estimate.log_density[problem.indices] + to_mean[species])
     total, caught, squares = (np.bincount(species, values) for values in (expected, catch, (expected - catch) ** 2))
     is_large = np.maximum(total, caught) > _LEAST_GAP * np.minimum(total, caught)
     is_off = is_large & (np.abs(total - caught) > _LEAST_GAP_IN_ERRORS * np.sqrt(squares)) & (caught > 0)

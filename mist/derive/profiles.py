@@ -20,7 +20,9 @@ from mist.derive.fitted import Fitted
 from mist.derive.refitting import HIGHER_THAN_FIT, describe_failures, require_maximum
 from mist.estimate.chart import INDEPENDENT
 from mist.estimate.constrained import ProfilePoint, Pull, pulled_maximum
+from mist.estimate.constraints import fixed_entries
 from mist.estimate.refit import RefitFailure, point_of
+from mist.model.zero_pattern import is_eigenvalue
 
 Entry = tuple[int, int]
 _MOST_REFITS = 25
@@ -36,9 +38,8 @@ def _entries(fitted: Fitted, entries: Any) -> list[Entry]:
     species, rank = fitted.problem.species, fitted.estimate.rank
     if rank == 0:
         raise InputError("At rank 0 every entry of B is fixed at zero, so there is nothing to profile.")
-    free = [
-        (row, column) for row, column in np.ndindex(len(species), len(species)) if rank != INDEPENDENT or row == column
-    ]
+    fixed = fixed_entries(fitted.problem, rank)[fitted.problem.data.layout.positions["B"]]
+    free = [(row, column) for row, column in np.ndindex(fixed.shape) if not fixed[row, column]]
     if entries is None:
         return free
     asked = list(entries) if isinstance(entries, Iterable) and not isinstance(entries, str) else [entries]
@@ -54,7 +55,7 @@ def _entries(fitted: Fitted, entries: Any) -> list[Entry]:
                 raise InputError(f"entries names {name!r}, which is not among {list(species)}.{suggest(name, species)}")
         found.append((species.index(pair[0]), species.index(pair[1])))
         if found[-1] not in free:
-            raise InputError(f"The independent model fixes the effect of {pair[1]!r} on {pair[0]!r} at zero.")
+            raise InputError(f"The model fixes the effect of {pair[1]!r} on {pair[0]!r} at zero.")
     return list(dict.fromkeys(found))
 
 
@@ -64,7 +65,7 @@ def _limit(fitted: Fitted, goal: float, entry: Entry, side: int) -> tuple[float,
     place = int(problem.data.layout.positions["B"][entry])
     centre, least = estimate.theta[place], -estimate.log_likelihood
     # Stability bounds an entry only where it is an eigenvalue.
-    is_bounded = estimate.rank == INDEPENDENT or len(problem.species) == 1
+    is_bounded = estimate.rank == INDEPENDENT or is_eigenvalue(problem.model, problem.species, entry)
     room = abs(side - 1 - centre) if is_bounded else _FURTHEST
     at_end = (side - 1.0, "is the stability bound") if is_bounded else (side * np.inf, f"is over {room:g} away")
 

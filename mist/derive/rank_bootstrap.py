@@ -17,6 +17,7 @@ from mist.base.parallel import run_tasks
 from mist.derive.fitted import Fitted
 from mist.derive.refitting import HIGHER_THAN_FIT, describe_failures, require_maximum
 from mist.derive.simulation import draw_survey
+from mist.estimate.constraints import allowed_ranks
 from mist.estimate.refit import RefitFailure, nested_maxima
 
 # Statistics this close are tied. Many are zero but for rounding, where rank R + 1 ends on the stability bound.
@@ -108,6 +109,7 @@ def rank_test(fitted: Fitted, draws: int, seed: int, executor: Any, progress: bo
             f"rank_test compares a fit with the next rank up, so it needs a fit of rank 0 to {full - 1}, not {rank!r}. "
             f"To test for full rank, call it on the fit of rank {full - 1}."
         )
+    allowed_ranks(fitted.problem.model, fitted.problem.species, [rank + 1])
     statistic = _observed_statistic(fitted)
     title = f"Bootstrap of rank {rank} against {rank + 1}"
     found = run_tasks(partial(_maxima, fitted), seeds, title=title, executor=executor, progress=progress)

@@ -10,17 +10,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 
 from mist.base.parallel import run_tasks
 from mist.estimate.chart import Chart
 from mist.estimate.optimiser import Objective, State, model_hessian
 from mist.estimate.problem import Problem
 from mist.estimate.threads import local_threads
+from mist.laplace.likelihood import TIGHT
 from mist.laplace.runtime import computing
 
 # A step is at most this many standard errors, and at most this long: a flat direction bends well within one.
 _STEP, _LONGEST_STEP = 5e-3, 3e-4
 _TOLERANCE_PER_STEP = 2e-4
+# Differences of a 32-bit determinant need longer steps, to rise above its rounding.
+_SINGLE_STEP, _SINGLE_TOLERANCE = 5e-2, 4e-5
 _TRUSTED_ERROR = 0.01
 LEAST_CURVATURE = 1e-3
 """Along a direction flatter than this the standard error would pass 30, on scales where 1 is large."""
@@ -31,6 +35,8 @@ class Hessian(NamedTuple):
 
     directions: np.ndarray
     matrix: np.ndarray
+    asymmetry: np.ndarray | None = None
+    """What was taken from the differences to make them symmetric: a sample of their error."""
 
     def flattest(self, chart: Chart) -> tuple[float, np.ndarray]:
         """The least curvature, and its direction in the chart."""
@@ -52,11 +58,12 @@ def _products(
 
     def change(step: np.ndarray) -> np.ndarray:
         h = min(_STEP, _LONGEST_STEP / np.linalg.norm(step * chart.scale))
+        h, tolerance = (_SINGLE_STEP, _SINGLE_TOLERANCE) if objective.single else (h, h * _TOLERANCE_PER_STEP)
         theta = chart.move(h * step).theta
         bend = theta - chart.point.theta - h * chart.jacobian @ step
         # Each copy starts from the centre's mode, so the order of the work does not matter.
         with computing(problem.device):
-            found = replace(objective, likelihood=copy(objective.likelihood))(theta, h * _TOLERANCE_PER_STEP)
+            found = replace(objective, likelihood=copy(objective.likelihood))(theta, tolerance)
         return (found.gradient - base - state.curvature @ bend) / h
 
     with local_threads(problem) as threads:
@@ -85,6 +92,9 @@ def _directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
 
 def find_hessian(problem: Problem, exact: Objective, chart: Chart, state: State) -> Hessian:
     shaping, others = _directions(chart, state)
+    if exact.single:
+        # Every step then has a little of each direction, so that any bending shows as asymmetry.
+        shaping = shaping @ dct(np.eye(shaping.shape[1]), 4, norm="ortho")
     directions, split = np.hstack([shaping, others]), shaping.shape[1]
     surrogate, gradient = replace(exact, surrogate=True), state.evaluation.gradient
 
@@ -92,12 +102,13 @@ def find_hessian(problem: Problem, exact: Objective, chart: Chart, state: State)
     columns = directions.T @ _products(
         problem, exact, chart, state, gradient, np.column_stack([shaping, others @ probe])
     )
-    block = others.T @ _products(problem, surrogate, chart, state, surrogate(chart.point.theta).gradient, others)
+    centre = surrogate(chart.point.theta, _SINGLE_TOLERANCE if exact.single else TIGHT).gradient
+    block = others.T @ _products(problem, surrogate, chart, state, centre, others)
     miss = block @ probe - columns[split:, -1]
     if abs(miss @ np.linalg.lstsq(block, miss)[0]) > _TRUSTED_ERROR**2 * (probe @ block @ probe):
         block = others.T @ _products(problem, exact, chart, state, gradient, others)
     matrix = np.block([[columns[:split, :-1], columns[split:, :-1].T], [columns[split:, :-1], block]])
-    return Hessian(directions, (matrix + matrix.T) / 2)
+    return Hessian(directions, (matrix + matrix.T) / 2, (matrix - matrix.T) / 2)
 
 
 def informed(state: State, chart: Chart, hessian: Hessian) -> State:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mist.estimate.chart import Chart, Point
+from mist.estimate.constraints import rank_of
 from mist.estimate.hessian import LEAST_CURVATURE, Hessian, find_hessian, informed
 from mist.estimate.optimiser import Objective, State, begin, descend
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
+from mist.estimate.shortcut import shortcut
 from mist.estimate.starts import from_theta
 from mist.laplace.likelihood import TIGHT, Likelihood
 from mist.laplace.mode import InnerFailure
@@ -41,7 +43,7 @@ def explore(
 ) -> Candidate:
     """Climb roughly. If the start cannot be evaluated, it comes back with an infinite value."""
     with computing(problem.device):
-        objective = Objective(Likelihood(problem.data, log_density), surrogate, report)
+        objective = Objective(Likelihood(problem.data, log_density), surrogate, report, single=True)
         try:
             state = descend(problem, objective, begin(objective, start), least_fall=0.02, steps=100)
         except InnerFailure:
@@ -62,7 +64,10 @@ def climb(problem: Problem, start: Point, log_density: np.ndarray | None = None)
 
 
 def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, Chart, Hessian]:
-    state = _settled(problem, exact, begin(exact, start, TIGHT))
+    state, found = shortcut(problem, exact, start, least_fall=_LEAST_FALL, gradient=_GRADIENT_GOAL)
+    if found is not None:
+        return state, Chart(problem, state.point), found
+    state = _settled(problem, exact, state)
     for attempts_left in reversed(range(_MOST_HESSIANS)):
         # Where variances are at zero BFGS can run wild, and the differences must not lean on it.
         state = state._replace(curvature=exact.likelihood.information(state.evaluation))
@@ -117,7 +122,7 @@ def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None
 def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
     """The likelihood and the mode at given parameters. The rank is that of their B, to rounding."""
     theta = problem.theta(parameters)
-    rank = int(np.linalg.matrix_rank(parameters.B, tol=1e-8))
+    rank = rank_of(parameters, problem.model)
     with computing(problem.device):
         try:
             found = Likelihood(problem.data)(theta)

@@ -21,7 +21,7 @@ _FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 0.5, 2.0, 1e-9
 # After a fall in −log L as large as this, the old curvature is stale.
 _STALE_AFTER = 2.0
 # A smaller fall is judged by the gradients, since the values' own rounding could hide it.
-_FALL_IN_NOISE = 1e-3
+_FALL_IN_NOISE, _FALL_IN_SINGLE_NOISE = 1e-3, 5e-2
 
 
 @dataclass
@@ -31,9 +31,11 @@ class Objective:
     likelihood: Likelihood
     surrogate: bool
     report: Callable[[float], None] | None = None
+    single: bool = False
+    """Whether log|H| may be taken in 32 bits."""
 
     def __call__(self, theta: np.ndarray, tolerance: float = TIGHT) -> Evaluation:
-        found = self.likelihood(theta, surrogate=self.surrogate, tolerance=tolerance)
+        found = self.likelihood(theta, surrogate=self.surrogate, single=self.single, tolerance=tolerance)
         if self.report:
             self.report(-found.value)
         return found
@@ -104,9 +106,10 @@ def descend(
     gradient: float = np.inf,
     steps: int = 200,
     bfgs: bool = True,
+    radius: float = _FIRST_RADIUS,
 ) -> State:
     """Go downhill until a full step would gain under `least_fall` and the gradient is under `gradient`."""
-    radius, chart = _FIRST_RADIUS, Chart(problem, state.point)
+    chart = Chart(problem, state.point)
     for _ in range(steps):
         here, proposal = state.evaluation, _propose(problem, state, chart, radius)
         is_full_step = proposal.length < 0.9 * radius or radius >= _FIRST_RADIUS
@@ -119,7 +122,7 @@ def descend(
         quality = -1.0
         if there is not None:
             step, fall = there.theta - here.theta, here.value - there.value
-            if max(proposal.fall, abs(fall)) < _FALL_IN_NOISE:
+            if max(proposal.fall, abs(fall)) < (_FALL_IN_SINGLE_NOISE if here.single else _FALL_IN_NOISE):
                 fall = -0.5 * (here.gradient + there.gradient) @ step
             quality, curvature = fall / proposal.fall, state.curvature
             if fall > _STALE_AFTER:

@@ -14,24 +14,28 @@ from mist.base.messages import Tracker
 from mist.base.parallel import as_finished
 from mist.estimate import starts
 from mist.estimate.chart import INDEPENDENT, Point, Rank
+from mist.estimate.constraints import fixed_entries
 from mist.estimate.maximum import Candidate, explore, finish
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
 from mist.estimate.rivals import close_rivals, distinct
 from mist.estimate.threads import local_threads
+from mist.model.options import Model
 
 _Start = tuple[Point, np.ndarray | None]
 _ROUNDING = 1e-6
 
 
-def rank_name(rank: Rank) -> str:
+def rank_name(rank: Rank, model: Model | None = None) -> str:
+    if model and model.neutral:
+        return "the neutral model"
     return "the independent model" if rank == INDEPENDENT else f"rank {rank}"
 
 
 def _run(job: Callable[..., Any], problem: Problem, tracker: Tracker | None, start: _Start) -> Any:
     def report(log_likelihood: float) -> None:
         if tracker:
-            tracker.status(f"{rank_name(start[0].rank)}, log-likelihood {log_likelihood:,.1f}")
+            tracker.status(f"{rank_name(start[0].rank, problem.model)}, log-likelihood {log_likelihood:,.1f}")
 
     return job(problem, *start, report)
 
@@ -120,7 +124,11 @@ class Search:
         """One rank from the user's θ. A B of another rank is only half a start, so mist then adds its own."""
         point, places = starts.from_theta(self.problem, start, rank), self.problem.data.layout.positions["B"]
         self._explore([(point, None)])
-        if isinstance(rank, int) and np.linalg.matrix_rank(start[places], tol=1e-8) != rank:
+        was_moved = (
+            np.linalg.matrix_rank(start[places], tol=1e-8) != rank
+            or start[places][fixed_entries(self.problem, rank)[places]].any()
+        )
+        if isinstance(rank, int) and was_moved:
             self._explore_ranks([rank])
         return next(self._finish_ranks([rank]))
 

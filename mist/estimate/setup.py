@@ -8,8 +8,10 @@ from typing import Any
 import psutil
 
 from mist.base.errors import InputError
-from mist.base.messages import say
+from mist.base.messages import say, warn
 from mist.estimate.chart import INDEPENDENT, Rank
+from mist.estimate.constraints import allowed_ranks
+from mist.estimate.drivers import check_estimable
 from mist.estimate.family_choice import choose_from_parameters, choose_from_survey
 from mist.estimate.problem import Problem
 from mist.laplace.runtime import find_device
@@ -23,11 +25,11 @@ _LEAST_YEARS = 3
 _LEAST_KNOTS = 3
 
 
-def checked_ranks(ranks: Any, survey: Survey) -> list[Rank]:
-    """Ranks in the table's order. None is every rank, and the independent model where it differs from full rank."""
+def checked_ranks(ranks: Any, survey: Survey, model: Model | None = None) -> list[Rank]:
+    """Ranks in the table's order. None is every one that the model allows."""
     full = len(survey.species)
     if ranks is None:
-        return [*range(full + 1), *([INDEPENDENT] if full > 1 else [])]
+        return allowed_ranks(as_model(model), survey.species)
     asked = list(ranks) if isinstance(ranks, Iterable) and not isinstance(ranks, str) else [ranks]
     for rank in asked or [ranks]:
         is_number = isinstance(rank, Integral) and not isinstance(rank, bool) and 0 <= int(rank) <= full
@@ -36,10 +38,8 @@ def checked_ranks(ranks: Any, survey: Survey) -> list[Rank]:
                 f"A rank must be a whole number from 0 to {full}, the number of species, "
                 f"or 'independent', not {rank!r}."
             )
-    return [
-        *sorted({int(rank) for rank in asked if rank != INDEPENDENT}),
-        *([INDEPENDENT] if INDEPENDENT in asked else []),
-    ]
+    numbers: list[Rank] = [*sorted({int(rank) for rank in asked if rank != INDEPENDENT})]
+    return allowed_ranks(as_model(model), survey.species, numbers + [INDEPENDENT] * (INDEPENDENT in asked))
 
 
 def bytes_needed(n_years: int, n_species: int, n_knots: int) -> float:
@@ -84,7 +84,9 @@ def problem_to_fit(
             f"A spatial fit needs at least {_LEAST_KNOTS} knots, but the mesh has {problem.mesh.n_knots}. "
             "For series without places, use mist.series."
         )
-    for note in notes:
+    for doubt in check_estimable(problem.drivers, survey, model.initial):
+        warn(doubt)
+    for note in filter(None, [*notes, *problem.drivers.notes, problem.drivers.reference]):
         say(note)
     return problem
 

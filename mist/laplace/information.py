@@ -25,11 +25,14 @@ from mist.model.layout import IN_CORRELATION, IN_COVARIANCE, IN_MEAN
 from mist.model.matern import correlation
 from mist.model.observations import Samples, linear_predictor, loss, loss_derivatives
 
+_NUDGE = 1e-6
 
-def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array]:
+
+def observation_terms(theta: Array, data: Data, x: Array, *, observed: bool = False) -> tuple[Array, Array]:
     """Split each family parameter's score into a shift of its species' level, and what is left over.
 
-    Returns the shifts (θ, species) and the information in the rest (θ, θ), both from outer products of scores.
+    Returns the shifts (θ, species) and the information in the rest (θ, θ), both from outer products of scores, or
+    else from the `observed` curvature, which costs more and holds where the family fits the catches poorly.
     """
 
     def moved(samples: Samples, places: np.ndarray, step: Array) -> Array:
@@ -44,8 +47,14 @@ def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array
         if not names:
             continue
         places = np.stack([data.layout.positions[name] for name in names], axis=-1)
-        scores = jax.jacfwd(partial(moved, samples, places))(jnp.zeros(1 + len(names)))
-        products = jax.ops.segment_sum(scores[:, :, None] * scores[:, None], samples.species, n_species)
+        score, nothing = jax.jacfwd(partial(moved, samples, places)), jnp.zeros(1 + len(names))
+        if observed:
+            # By differences, since not every family has second derivatives in its parameters.
+            scores = jax.lax.map(score, _NUDGE * jnp.eye(2 + len(names), 1 + len(names)))
+            each = ((scores[:-1] - scores[-1]) / _NUDGE).swapaxes(0, 1)
+        else:
+            each = jax.vmap(jnp.outer)(*[score(nothing)] * 2)
+        products = jax.ops.segment_sum(each, samples.species, n_species)
         slopes = products[:, 0, 1:] / (products[:, 0, :1] + 1e-12)
         shift = shift.at[places, np.arange(n_species)[:, None]].add(slopes)
         left_over = products[:, 1:, 1:] - slopes[:, :, None] * products[:, :1, 1:]
@@ -53,7 +62,7 @@ def _observation_terms(theta: Array, data: Data, x: Array) -> tuple[Array, Array
     return shift, rest
 
 
-def _catchability_terms(values: process.Values, data: Data, x: Array) -> tuple[Array, Array]:
+def catchability_terms(values: process.Values, data: Data, x: Array) -> tuple[Array, Array]:
     """Split each catchability term into its mean in each cell, which acts as a shift of x, and what is left over.
 
     Returns the shifts (species × term, year, species, knot) and the information in the rest (species, term, term).
@@ -73,7 +82,7 @@ def _catchability_terms(values: process.Values, data: Data, x: Array) -> tuple[A
     return jnp.einsum("tpsk,pq->qktps", means, jnp.eye(x.shape[1])).reshape(-1, *x.shape), within
 
 
-def _whitened(basis: Basis, fields: Array) -> Array:
+def whitened(basis: Basis, fields: Array) -> Array:
     return fields * basis.inverse.sum(1) if fields.shape[-1] == 1 else fields @ basis.inverse.T
 
 
@@ -81,18 +90,18 @@ def _whitened(basis: Basis, fields: Array) -> Array:
 def average_information(theta: Array, data: Data, prior: Prior, mode: Expansion, factors: separable.Factors) -> Array:
     basis, natural = prior.basis, data.layout.natural
     weight = separable.year_weight(mode.w) * basis.spread
-    shift, information = _observation_terms(theta, data, mode.x)
+    shift, information = observation_terms(theta, data, mode.x)
 
     def slopes(function: Callable[[Array], Array], places: np.ndarray) -> Array:
         return jax.vmap(lambda step: jax.jvp(function, (theta,), (step,))[1])(jnp.eye(len(theta))[places])
 
     in_mean = data.layout.places_of(IN_MEAN + sum((FAMILIES[group.family].parameters for group in data.groups), ()))
     by_mean = slopes(lambda at: prior_mean(natural(at), data), in_mean) + shift[in_mean, None, :, None]
-    by_mean = _whitened(basis, by_mean)
+    by_mean = whitened(basis, by_mean)
     if (places := data.layout.positions.get("catchability_effects")) is not None:
-        by_cell, within = _catchability_terms(natural(theta), data, mode.x)
+        by_cell, within = catchability_terms(natural(theta), data, mode.x)
         information = information.at[places[:, :, None], places[:, None]].add(within)
-        in_mean, by_mean = np.append(in_mean, places), jnp.concatenate([by_mean, _whitened(basis, by_cell)])
+        in_mean, by_mean = np.append(in_mean, places), jnp.concatenate([by_mean, whitened(basis, by_cell)])
 
     def spatial_terms(at: Array) -> Array:
         values = natural(at)

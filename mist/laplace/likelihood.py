@@ -13,7 +13,7 @@ from mist.laplace.determinant import Determinant
 from mist.laplace.gradient import adjoint_source, gradient
 from mist.laplace.information import average_information
 from mist.laplace.kernels import kernel
-from mist.laplace.mode import Expansion, InnerFailure, conjugate_gradients, factorise, find_mode
+from mist.laplace.mode import Expansion, InnerFailure, Solution, conjugate_gradients, factorise, find_mode
 from mist.laplace.prior import Data, Prior, build_prior
 
 TIGHT = 1e-7
@@ -33,6 +33,10 @@ class Evaluation(NamedTuple):
     """Of each log-density, given θ."""
     adjoint: Array
     """v, shaped like u."""
+    by_batch: tuple[float, ...] = ()
+    """The value by each batch of probes alone, where it is their mean."""
+    single: bool = False
+    """Whether log|H| was taken in 32-bit floats. That serves to steer, but not for a number that is reported."""
 
 
 @kernel
@@ -58,23 +62,35 @@ class Likelihood:
         # A copy of this object has its own warm start, and borrows from the same stock of workspaces.
         self._idle_workspaces: deque[np.ndarray] = deque()
 
-    def __call__(self, theta: np.ndarray, *, surrogate: bool = False, tolerance: float = TIGHT) -> Evaluation:
+    def __call__(
+        self, theta: np.ndarray, *, surrogate: bool = False, single: bool = False, tolerance: float = TIGHT
+    ) -> Evaluation:
         at = jnp.asarray(theta)
-        prior = build_prior(at, self.data)
-        u, v = _whitened(prior, *self._warm)
+        prior, u, v = self._start(at)
         # The adjoint cancels the first-order error that an inexact mode leaves in f, so the mode may be rougher.
         mode, factors = find_mode(at, self.data, prior, u, 10 * tolerance)
-        determinant = self._determinant(prior, mode.w, surrogate)
+        single = single and not surrogate and self._on_cpu and exact_cpu.suits_single(prior)
+        determinant = self._determinant(prior, mode.w, surrogate, single)
         source = adjoint_source(prior, mode, determinant.by_curvature)
         adjoint = conjugate_gradients(prior, factors, mode.w, source, v, tolerance, 0.0)
-        slope = np.asarray(gradient(at, self.data, prior, mode.u, adjoint.step, determinant))
+        return self._conclude(theta, prior, mode, determinant, adjoint)._replace(single=single)
+
+    def _start(self, theta: Array) -> tuple[Prior, Array, Array]:
+        """The prior, and first guesses at the mode and the adjoint."""
+        prior = build_prior(theta, self.data)
+        return prior, *_whitened(prior, *self._warm)
+
+    def _conclude(
+        self, theta: np.ndarray, prior: Prior, mode: Expansion, determinant: Determinant, adjoint: Solution
+    ) -> Evaluation:
+        slope = np.asarray(gradient(jnp.asarray(theta), self.data, prior, mode.u, adjoint.step, determinant))
         value = float(mode.value) + 0.5 * float(determinant.value) - np.vdot(adjoint.step, mode.gradient)
         if not (np.isfinite(value) and bool(adjoint.solved)):
             raise InnerFailure("the densities' Hessian is not positive definite at their mode")
         self._warm = _at_knots(prior, mode.u, adjoint.step)
         return Evaluation(theta, float(value), slope, prior, mode, determinant.by_curvature, adjoint.step)
 
-    def _determinant(self, prior: Prior, w: Array, surrogate: bool) -> Determinant:
+    def _determinant(self, prior: Prior, w: Array, surrogate: bool, single: bool) -> Determinant:
         if surrogate:
             return separable.surrogate_determinant(prior, w, self.data)
         if not self._on_cpu:
@@ -84,7 +100,7 @@ class Likelihood:
         except IndexError:
             workspace = exact_cpu.make_workspace(*w.shape)
         try:
-            return exact_cpu.exact_determinant(prior, w, workspace)
+            return exact_cpu.exact_determinant(prior, w, workspace, single=single)
         finally:
             self._idle_workspaces.append(workspace)
 

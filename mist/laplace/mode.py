@@ -1,6 +1,7 @@
 """The mode of the fields, by Newton steps with preconditioned conjugate gradients. Nothing large is factorised."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ from jax import Array
 from mist.laplace import separable
 from mist.laplace.kernels import kernel
 from mist.laplace.prior import Data, Prior, from_knots, to_knots
-from mist.model.observations import linear_predictor, loss_derivatives
+from mist.model.observations import constant_loss, linear_predictor, loss_derivatives
 from mist.model.process import apply_precision
 
 _MOST_NEWTON_STEPS = 200
@@ -55,11 +56,17 @@ def expand(theta: Array, data: Data, prior: Prior, u: Array, step: Array, length
     value = 0.5 * (jnp.vdot(u, pulled) - prior.log_det)
     by_cell = jnp.zeros((x.size, 3))
     for samples in data.groups:
-        loss, *derivatives = loss_derivatives(samples, values, linear_predictor(samples, x), 3)
+        loss, *derivatives = loss_derivatives(samples, values, linear_predictor(samples, x), 3, whole=False)
         value += loss.sum()
         by_cell = by_cell.at[samples.cell].add(jnp.stack(derivatives, axis=-1))
     slope, w, skew = by_cell.T.reshape(3, *x.shape)
     return Expansion(u, x, value, pulled + from_knots(prior.basis, slope), slope, w, skew)
+
+
+@kernel
+def _constant(theta: Array, data: Data) -> Array:
+    """What `expand` leaves out of f, since it is free of u."""
+    return jnp.sum(jnp.array([constant_loss(samples, data.layout.natural(theta)) for samples in data.groups]))
 
 
 def apply_hessian(prior: Prior, w: Array, u: Array) -> Array:
@@ -101,25 +108,35 @@ def conjugate_gradients(
     return Solution(step, jnp.vdot(step, right), convex & (error <= goal))
 
 
+class Solver(NamedTuple):
+    """A preconditioner and the solve that uses it, called as `factorise` and `conjugate_gradients` are."""
+
+    factorise: Callable[[Prior, Array], Any]
+    solve: Callable[..., Solution]
+
+
+_IN_U = Solver(factorise, conjugate_gradients)
+
+
 def find_mode(
-    theta: Array, data: Data, prior: Prior, u: Array, tolerance: float
-) -> tuple[Expansion, separable.Factors]:
+    theta: Array, data: Data, prior: Prior, u: Array, tolerance: float, solver: Solver = _IN_U
+) -> tuple[Expansion, Any]:
     """Minimise f from u, to within about `tolerance` in the norm of H. Also gives the last preconditioner."""
     nothing = jnp.zeros_like(u)
     here = expand(theta, data, prior, u, nothing, 0.0)
     size = float("inf")
     for _ in range(_MOST_NEWTON_STEPS):
         if size > 1.0:
-            factors = factorise(prior, here.w)
+            factors = solver.factorise(prior, here.w)
         # Newton's own error is of the order of the step squared, so a closer solve would be wasted.
         forcing = min(0.03, max(1e-4, 1e-3 * size**0.5))
-        solution = conjugate_gradients(prior, factors, here.w, here.gradient, nothing, tolerance, forcing)
+        solution = solver.solve(prior, factors, here.w, here.gradient, nothing, tolerance, forcing)
         size = float(solution.size)
         if not size >= 0:
             raise InnerFailure("the densities overflowed while searching for their mode")
         here = _line_search(theta, data, prior, here, solution.step, size)
         if bool(solution.solved) and max(forcing * size**0.5, size) <= 3 * tolerance:
-            return here, factors
+            return here._replace(value=here.value + _constant(theta, data)), factors
     raise InnerFailure(f"the mode of the densities was not found in {_MOST_NEWTON_STEPS} Newton steps")
 
 
