@@ -43,7 +43,7 @@ def read_grid(
     loaded = load_table(source, table=table, encoding=encoding, decimal=decimal, recognise=grid_likeness)
     roles = Roles(loaded, columns, _ROLES)
     choose_coordinates(roles, degrees_first=survey.projection is not None)
-    cells = _places(loaded, roles.chosen, survey)
+    cells = places_in_survey(loaded, roles.chosen, survey)
     _check_repeats(loaded, roles, cells)
     column = roles.guess("area")
     cells.insert(2, "area", _given_areas(loaded, column, cells) if column else _lattice_areas(loaded, roles, cells))
@@ -53,7 +53,8 @@ def read_grid(
     return Grid(cells)
 
 
-def _places(table: Table, columns: Mapping[str, str], survey: Survey) -> pd.DataFrame:
+def places_in_survey(table: Table, columns: Mapping[str, str], survey: Survey, what: str = "grid") -> pd.DataFrame:
+    """Each row's place in the survey's km, and in degrees where they are known. `what` names the table in messages."""
     projection = survey.projection
     tows = survey.samples[["x", "y"]].to_numpy()
     in_degrees = False
@@ -68,15 +69,15 @@ def _places(table: Table, columns: Mapping[str, str], survey: Survey) -> pd.Data
         points = np.column_stack(projection.to_km(*degrees))
     else:
         raise InputError(
-            "The grid has longitudes and latitudes, but the survey has only x and y, in an unknown projection. "
-            "Give the grid x and y too, or name the survey's projection with read_survey(crs=…)."
+            f"The {what} has longitudes and latitudes, but the survey has only x and y, in an unknown projection. "
+            f"Give the {what} x and y too, or name the survey's projection with read_survey(crs=…)."
         )
     if in_degrees or (np.ptp(tows) > 0 and max(share_near(points, tows), _share_among(tows, points)) < 0.1):
         raise InputError(
-            f"The grid is not where the survey is. {describe_mismatch(points, tows, 'the grid', 'the survey')}"
+            f"The {what} is not where the survey is. {describe_mismatch(points, tows, f'the {what}', 'the survey')}"
         )
     if "x" in columns and "longitude" in survey.columns:
-        table.notes.say(f"The grid's x and y were taken to be in the survey's projection, {projection}.")
+        table.notes.say(f"The {what}'s x and y were taken to be in the survey's projection, {projection}.")
     cells = pd.DataFrame(points, columns=["x", "y"])
     return cells if degrees is None else cells.assign(longitude=degrees[0], latitude=degrees[1])
 

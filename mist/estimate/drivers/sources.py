@@ -138,5 +138,5 @@ def source_of(frozen: FrozenTable, survey: Survey, names: Sequence[str]) -> Sour
     # R writes row numbers as X, so a lone x is no place.
     if any(named_as(roles.unused, role) for role in ("longitude", "latitude", "y")):
         choose_coordinates(roles, degrees_first=survey.projection is not None)
-        keys[["x", "y"]] = grids._places(table, roles.chosen, survey)[["x", "y"]]
+        keys[["x", "y"]] = grids.places_in_survey(table, roles.chosen, survey, "table")[["x", "y"]]
     return Source(table, keys, [column for column in table.columns if column not in roles.chosen.values()])
