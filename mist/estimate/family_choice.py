@@ -107,7 +107,9 @@ def _alternatives(catch: np.ndarray) -> str:
     able = [repr(name) for name, family in FAMILIES.items() if family.kind != "log" and family.admits(catch).all()]
     if not able:
         return "Only family='gaussian', for natural logarithms of catches, takes negative values."
-    return f"Choose a family that takes them: {', '.join(able)}. A delta family needs a finite encounter_rate for zeros."
+    return (
+        f"Choose a family that takes them: {', '.join(able)}. A delta family needs a finite encounter_rate for zeros."
+    )
 
 
 def check_catches(survey: Survey, families: dict[str, str]) -> None:

@@ -34,7 +34,9 @@ class NegativeBinomial(Counts):
     def at_most(self, count: np.ndarray, eta: np.ndarray, shapes: Shapes) -> np.ndarray:
         size, odds = 1 / shapes["overdispersion"], shapes["overdispersion"] * np.exp(eta)
         # The two are equal. Each is used where its argument does not round to 1.
-        return np.where(odds < 1, betaincc(count + 1, size, odds / (1 + odds)), betainc(size, count + 1, 1 / (1 + odds)))
+        return np.where(
+            odds < 1, betaincc(count + 1, size, odds / (1 + odds)), betainc(size, count + 1, 1 / (1 + odds))
+        )
 
     def start(self, catch: np.ndarray, effort: np.ndarray) -> tuple[float, dict[str, float]]:
         return super().start(catch, effort)[0], {"overdispersion": rough_overdispersion(catch, effort)}

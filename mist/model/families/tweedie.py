@@ -49,7 +49,9 @@ class Tweedie(Family):
         m, variance = jax.lax.stop_gradient((jnp.exp(log_m), jnp.exp(log_m) * (p - 1)))
         stride = jnp.maximum(jnp.ceil(jnp.sqrt(variance) / _MOST_SD_IN_STRIDES), 1)
         j = jnp.maximum(jnp.round(m) - (_TERMS // 2 - 2) * stride, 1) + stride * jnp.arange(_TERMS)[:, None]
-        terms = -(1 + alpha) * j * exp_excess(log_m - jnp.log(j)) - stirling_error(1 / j) - stirling_error(1 / j / alpha)
+        terms = (
+            -(1 + alpha) * j * exp_excess(log_m - jnp.log(j)) - stirling_error(1 / j) - stirling_error(1 / j / alpha)
+        )
         series = jax.nn.logsumexp(terms, 0) + jnp.log(stride * jnp.sqrt(alpha) / (2 * np.pi)) - log_catch
         return jnp.where(caught, series, 0.0)
 
