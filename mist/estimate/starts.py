@@ -128,6 +128,18 @@ def from_data(problem: Problem, rank: Rank) -> Point:
     return from_theta(problem, problem.data.layout.pack(values), rank, factors)
 
 
+def all_from_data(problem: Problem, rank: Rank) -> list[Point]:
+    """`from_data`, and the same with the opposite effects on and of each species that only others may limit.
+
+    Such a species may be held down as prey or as predator, and the way from one to the other can be barred.
+    """
+    first, fixed = from_data(problem, rank), fixed_effects(problem.model, problem.species)
+    limited = [one for group in feedback_groups(fixed) for one in group if len(group) > 1 and fixed[one, one]]
+    B, signs = first.theta[problem.data.layout.positions["B"]], 1 - 2 * np.eye(len(fixed))[limited[:_MOST_SUBSETS]]
+    forms = (_nearest_form(problem, B * np.outer(sign, sign), len(B)) for sign in signs)
+    return [first, *(with_interactions(problem, first.theta, form, first.factors) for form in forms)]
+
+
 def from_parameters(problem: Problem, parameters: Parameters) -> np.ndarray:
     """θ from the user's start. What the model needs and the start lacks comes from the data."""
     layout = problem.data.layout

@@ -12,8 +12,7 @@ from mist.base.errors import InputError, suggest
 from mist.model.interaction import SchurForm, form_of, made_real, made_stable
 from mist.model.options import Model
 
-# A double eigenvalue is only known to the square root of the rounding error.
-_ROUNDING = 1e-6
+_ROUNDING, _CLOSE = 1e-12, 1e-3
 _TRIALS = 2000
 
 
@@ -61,25 +60,30 @@ def _stable_example(pattern: bytes, size: int, real: bool) -> np.ndarray | None:
     return best if least < 1 - 1e-4 else None
 
 
-def _is_admissible(B: np.ndarray, real: bool, slack: float) -> bool:
+def _is_allowed(B: np.ndarray, real: bool) -> bool:
+    """Whether C's eigenvalues are. One that is repeated m times is only known to the m-th root of the rounding."""
     roots = 1 + np.linalg.eigvals(B)
-    return bool(np.abs(roots).max() <= 1 + slack and not (real and np.abs(roots.imag).max() > slack))
+    repeats = (np.abs(roots[:, None] - roots) < _CLOSE).sum(1)
+    excess = np.maximum(np.abs(roots) - 1, real * np.abs(roots.imag))
+    return bool(np.all(excess < _ROUNDING ** (1 / np.maximum(repeats, 2))))
 
 
 def _pulled_inside(B: np.ndarray, fixed: np.ndarray, real: bool) -> np.ndarray:
     """A group's B, moved toward a stable one with the same zeros until its eigenvalues are allowed."""
-    if _is_admissible(B, real, _ROUNDING):
+    if _is_allowed(B, real):
         return B
-    rates = np.diag(B)
-    uncoupled = np.diag(np.clip(rates, -1.8, -0.2) + 0.1 * np.argsort(np.argsort(rates)) / len(B))
-    anchor = stable_example(fixed, real) if np.diag(fixed).any() else uncoupled
-    assert anchor is not None
-    inside, outside = 0.0, 1.0
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        is_inside = _is_admissible(anchor + middle * (B - anchor), real, 0.0)
-        inside, outside = (middle, outside) if is_inside else (inside, middle)
-    return anchor + inside * (B - anchor)
+    if np.diag(fixed).any():
+        anchor = stable_example(fixed, real)
+        assert anchor is not None
+    else:
+        # Shrinking C keeps the zeros off its diagonal.
+        C = np.eye(len(B)) + B
+        B = C / max(np.abs(np.linalg.eigvals(C)).max(), 1) - np.eye(len(B))
+        rates = np.diag(B)
+        anchor = np.diag(np.clip(rates, -1.8, -0.2) + 0.1 * np.argsort(np.argsort(rates)) / len(B))
+    # The allowed part of the line need not be in one piece, so the search starts from B's end.
+    shares = np.concatenate([[0], np.geomspace(1e-9, 1, 50)])
+    return next(moved for share in shares if _is_allowed(moved := B + share * (anchor - B), real))
 
 
 def joined_form(B: np.ndarray, groups: list[np.ndarray], forms: list[SchurForm]) -> SchurForm:
