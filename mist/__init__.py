@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mist import series
     from mist.base.errors import InputError
+    from mist.bayes.priors import pc_prior
     from mist.fitting import evaluate, fit, select_rank, simulate
     from mist.mesh import Mesh, make_mesh, read_mesh
     from mist.model.options import Model
@@ -26,6 +27,7 @@ __all__ = [
     "fit",
     "load",
     "make_mesh",
+    "pc_prior",
     "read_mesh",
     "read_survey",
     "select_rank",
@@ -36,6 +38,7 @@ __all__ = [
 # Names load on first use, so that `import mist` and `mist --help` do not wait for JAX.
 _NAMES_BY_MODULE = {
     "mist.base.errors": ("InputError",),
+    "mist.bayes.priors": ("pc_prior",),
     "mist.fitting": ("evaluate", "fit", "select_rank", "simulate"),
     "mist.mesh": ("Mesh", "make_mesh", "read_mesh"),
     "mist.model.options": ("Model",),

@@ -1,6 +1,6 @@
 """The diagnostics and tests that a `Fit` gives."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -81,3 +81,51 @@ class Inference(Quantities):
             `n_failed`.
         """
         return rank_test(self._fitted, draws, seed, executor, progress)
+
+    def sample(
+        self,
+        priors: Mapping[str, Any] | None = None,
+        *,
+        draws: int = 1000,
+        warmup: int = 200,
+        chains: int = 4,
+        target_accept: float = 0.85,
+        seed: int,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> Any:
+        """Draw the parameters from their posterior, by NumPyro's NUTS on the Laplace marginal likelihood.
+
+        The chains start around this estimate, with the Hessian as their metric. Every draw has this fit's rank and
+        options, and a C that is not explosive. It warns of a high R-hat, small effective sizes and divergences.
+
+        Args:
+            priors: NumPyro distributions by parameter, such as `{"range": mist.pc_prior(range_above=50)}`. In place of
+                one distribution, give a mapping by species, or by (affected, cause) for B. The rest have weak defaults.
+            draws: How many each chain keeps.
+            warmup: How many steps each chain first spends on tuning.
+            target_accept: Nearer 1, steps are shorter: slower, and with fewer divergences.
+            executor: A pool of processes or a Dask client to share the chains. The result is the same.
+
+        Returns:
+            ArviZ data with the groups `posterior`, labelled by species, and `sample_stats`. `posterior.attrs` holds
+            `largest_r_hat`, `least_ess_bulk`, `least_ess_tail`, `n_divergent`, `n_failed`, `n_dropped`, `notes` and
+            `warnings`. `index` and `stability` take it as `posterior=`.
+        """
+        from mist.bayes.chain import Settings
+        from mist.bayes.sampling import sample
+
+        return sample(self._fitted, priors, Settings(draws, warmup, target_accept), chains, seed, executor, progress)
+
+    def marginal_likelihood(self) -> Callable[..., Any]:
+        """The log-likelihood as a JAX function of the parameters, for `numpyro.factor` in a model of your own.
+
+        Returns:
+            A function whose keywords are this model's parameters, such as `B=` and `range=`. Those left out stay at
+            this fit's values. An array follows the order of `species`; a vector may also be one number, or a mapping
+            with some of the species. It gives −∞ where the likelihood cannot be computed, and counts those times in
+            its `n_failed`. It has first derivatives only, and needs `numpyro.enable_x64()`.
+        """
+        from mist.bayes.factor import MarginalLikelihood
+
+        return MarginalLikelihood(self._fitted)

@@ -1,0 +1,1 @@
+"""Bayesian fits: priors, NUTS on the Laplace marginal likelihood, and what follows from the draws."""
