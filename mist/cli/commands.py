@@ -74,8 +74,9 @@ def fit(
     from mist.fitting import fit_ranks
 
     survey, workers = (reading or Reading()).survey(file), workers or Workers()
-    ranks = checked_ranks([as_rank(rank)], survey)
-    problem = (modelling or Modelling()).problem(survey)
+    modelling = modelling or Modelling()
+    ranks = checked_ranks([as_rank(rank)], survey, modelling.model())
+    problem = modelling.problem(survey)
     outputs.make_folder(out)
     with open_executor(workers.jobs, workers.scheduler) as executor:
         (found,) = fit_ranks(problem, ranks, executor=executor).fits.values()
@@ -109,9 +110,9 @@ def select(
     from mist.cli.resuming import select_into
     from mist.estimate.setup import checked_ranks
 
-    survey = (reading or Reading()).survey(file)
-    wanted = checked_ranks(ranks and [as_rank(word) for word in ranks], survey)
-    selection = select_into(out, (modelling or Modelling()).problem(survey), wanted, workers or Workers())
+    survey, modelling = (reading or Reading()).survey(file), modelling or Modelling()
+    wanted = checked_ranks(ranks and [as_rank(word) for word in ranks], survey, modelling.model())
+    selection = select_into(out, modelling.problem(survey), wanted, workers or Workers())
     print(selection)
     if selection.table["converged"].any():
         print(f"\n{selection.best.summary()}", flush=True)

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from mist.base.errors import InputError, whole_number
 from mist.estimate.drivers import Drivers, drivers_at
-from mist.estimate.space import space_of
+from mist.estimate.space import nearest_knot, space_of
 from mist.laplace.runtime import computing
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
@@ -129,7 +129,7 @@ def draw_survey(
         places, place = np.unique(points, axis=0, return_inverse=True)
         R = _among_sites(places, parameters, model)
     else:
-        places, place = mesh.knots, mesh._nearest_knot(points)[0]
+        places, place = mesh.knots, nearest_knot(mesh, model, plan, points)[0]
         stretch = None if parameters.anisotropy is None else anisotropy_stretch(parameters.anisotropy)
         R = partial(among_knots, space_of(mesh, model, plan), stretch)
     drivers = drivers_at(plan, places, model)

@@ -126,7 +126,8 @@ def check_catches(survey: Survey, families: dict[str, str]) -> None:
             first = wrong.iloc[0]
             raise InputError(
                 f"The {family.name} family needs catches that are {family.needs}, but {len(wrong)} of {name!r} in "
-                f"column {column!r} are not; the first is {first['catch']:g}, in {first['year']}. {_alternatives(catch)}"
+                f"column {column!r} are not; the first is {first['catch']:g}, in {first['year']}. "
+                + _alternatives(catch)
             )
         if not (family.amount(catch) > 0).any():
             raise InputError(

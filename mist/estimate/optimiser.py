@@ -48,7 +48,7 @@ class State(NamedTuple):
     """The approximate Hessian in θ."""
 
 
-class _Proposal(NamedTuple):
+class Proposal(NamedTuple):
     point: Point
     fall: float
     """The predicted fall in the objective."""
@@ -59,7 +59,7 @@ def model_hessian(chart: Chart, state: State) -> np.ndarray:
     return chart.jacobian.T @ state.curvature @ chart.jacobian + chart.curvature(state.evaluation.gradient)
 
 
-def _propose(problem: Problem, state: State, chart: Chart, radius: float) -> _Proposal:
+def propose(problem: Problem, state: State, chart: Chart, radius: float) -> Proposal:
     def solve(chart: Chart) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         slope, hessian, scale = chart.jacobian.T @ state.evaluation.gradient, model_hessian(chart, state), chart.scale
         box = (chart.lower * scale, chart.upper * scale, chart.held(state.evaluation.gradient))
@@ -77,10 +77,10 @@ def _propose(problem: Problem, state: State, chart: Chart, radius: float) -> _Pr
             inside, outside = (inside, middle) if chart.is_explosive(middle * step) else (middle, outside)
         step = inside * step
     fall = -(slope @ step + 0.5 * step @ hessian @ step)
-    return _Proposal(chart.move(step), float(fall), float(np.linalg.norm(step * chart.scale)))
+    return Proposal(chart.move(step), float(fall), float(np.linalg.norm(step * chart.scale)))
 
 
-def _bfgs(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+def bfgs_update(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     expected = curvature @ step
     predicted, found = step @ expected, step @ change
     if not predicted > 1e-14:
@@ -111,7 +111,7 @@ def descend(
     """Go downhill until a full step would gain under `least_fall` and the gradient is under `gradient`."""
     chart = Chart(problem, state.point)
     for _ in range(steps):
-        here, proposal = state.evaluation, _propose(problem, state, chart, radius)
+        here, proposal = state.evaluation, propose(problem, state, chart, radius)
         is_full_step = proposal.length < 0.9 * radius or radius >= _FIRST_RADIUS
         if is_full_step and 0 <= proposal.fall < least_fall and chart.largest_gradient(here.gradient) < gradient:
             break
@@ -128,7 +128,7 @@ def descend(
             if fall > _STALE_AFTER:
                 curvature = objective.likelihood.information(there)
             elif bfgs and fall > -_STALE_AFTER:
-                curvature = _bfgs(curvature, step, there.gradient - here.gradient)
+                curvature = bfgs_update(curvature, step, there.gradient - here.gradient)
             state = state._replace(curvature=curvature)
             if quality > 0:
                 state, chart = State(proposal.point, there, curvature), Chart(problem, proposal.point)

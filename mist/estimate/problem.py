@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mist.base.errors import InputError
-from mist.estimate.drivers import Drivers, drivers_of
+from mist.estimate.drivers import Drivers, drivers_of, with_tables_read
 from mist.estimate.family_choice import check_catches
-from mist.estimate.space import space_of
+from mist.estimate.space import nearest_knot, space_of
 from mist.laplace.prior import Data
 from mist.mesh import Mesh
 from mist.model.families import FAMILIES
@@ -38,6 +38,7 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             raise InputError(f"mesh must come from mist.make_mesh or mist.read_mesh, not be {self.mesh!r}.")
+        object.__setattr__(self, "model", with_tables_read(self.model, self.survey))
         check_catches(self.survey, self.families)
         check_on_mesh(self.survey.samples[["x", "y"]].to_numpy(), self.mesh, "samples")
         _check_spread(self.survey.samples[["x", "y"]].to_numpy(), self.mesh)
@@ -49,7 +50,7 @@ class Problem:
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
         """The columns of each matrix of effects."""
-        return dict(zip(EFFECTS, (self.drivers.covariate_terms, self.drivers.catchability_terms), strict=True))
+        return self.drivers.terms
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -62,7 +63,7 @@ class Problem:
         return (
             samples["year"].to_numpy() - self.survey.years[0],
             samples["species"].map({name: place for place, name in enumerate(self.species)}).to_numpy(int),
-            self.mesh._nearest_knot(samples[["x", "y"]].to_numpy())[0],
+            nearest_knot(self.mesh, self.model, self.survey, samples[["x", "y"]].to_numpy())[0],
         )
 
     @cached_property
@@ -163,6 +164,8 @@ class Problem:
             values[name] = dict(zip(self.terms[name], values[name].T, strict=True))
         if "anisotropy" in values:
             values["anisotropy"] = anisotropy_matrix(values["anisotropy"])
+        if self.model.neutral:
+            values["productivity_sd"] = 0.0
         return Parameters(species=self.species, **values)
 
     def theta(self, parameters: Parameters) -> np.ndarray:

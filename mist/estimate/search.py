@@ -81,7 +81,7 @@ class Search:
         full = len(self.problem.species)
         between = [rank for rank in ranks if isinstance(rank, int) and 0 < rank < full]
         ends = dict.fromkeys([*([full, 0] if between else []), *(rank for rank in ranks if rank not in between)])
-        self._explore([(starts.from_data(self.problem, rank), None) for rank in ends])
+        self._explore([(start, None) for rank in ends for start in starts.all_from_data(self.problem, rank)])
         self._explore([start for rank in between for start in self._dropped(full, rank)])
         # Low ranks have several maxima, so each is also tried from both neighbours.
         from_above = [start for rank in between if rank + 1 in between for start in self._dropped(rank + 1, rank)]

@@ -14,6 +14,7 @@ from mist.estimate.constraints import allowed_ranks
 from mist.estimate.drivers import check_estimable
 from mist.estimate.family_choice import choose_from_parameters, choose_from_survey
 from mist.estimate.problem import Problem
+from mist.estimate.space import barrier_notes
 from mist.laplace.runtime import find_device
 from mist.mesh import Mesh, make_mesh
 from mist.model.matching import model_for
@@ -86,7 +87,8 @@ def problem_to_fit(
         )
     for doubt in check_estimable(problem.drivers, survey, model.initial):
         warn(doubt)
-    for note in filter(None, [*notes, *problem.drivers.notes, problem.drivers.reference]):
+    notes = [*notes, *barrier_notes(problem.mesh, model, survey), *problem.drivers.notes, problem.drivers.reference]
+    for note in filter(None, notes):
         say(note)
     return problem
 

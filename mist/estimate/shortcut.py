@@ -63,6 +63,7 @@ def _sound_hessian(problem: Problem, rough: Objective, chart: Chart, state: Stat
     hessian = find_hessian(problem, rough, chart, state)
     if not hessian.flattest(chart)[0] > _LEAST_CURVATURE:
         return None
+    assert hessian.asymmetry is not None
     whitening = np.linalg.inv(np.linalg.cholesky(hessian.matrix))
     return hessian if np.linalg.norm(whitening @ hessian.asymmetry @ whitening.T, 2) < _MOST_ASYMMETRY else None
 

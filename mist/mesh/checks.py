@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from mist.base.errors import InputError
 
+FEW_KNOTS = 200
 MAX_KNOTS = 2_000
 MAX_NODES = 14_000  # With as many knots as are allowed, the spectrum takes about 3 GB at this limit.
 _SLIVER = 1e-3  # A triangle's height as a share of its longest side.

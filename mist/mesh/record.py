@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.spatial import KDTree
 
 from mist.base.errors import InputError, whole_number
-from mist.mesh.checks import check_knot_count, checked_nodes, checked_triangles
+from mist.mesh.checks import FEW_KNOTS, check_knot_count, checked_nodes, checked_triangles
 from mist.mesh.files import read_mesh_tables
 from mist.mesh.spectrum import modes
 
@@ -103,7 +103,8 @@ class Mesh:
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """(Λ, Φ), which give the correlation at the knots for every κ."""
-        return modes(self._mass, self._stiffness, eye_array(self.n_knots, len(self.nodes), format="csr"))
+        at_knots = eye_array(self.n_knots, len(self.nodes), format="csr")
+        return modes(self._mass, self._stiffness, at_knots, 6_000 if self.n_knots <= FEW_KNOTS else 3_000)
 
     def _nearest_knot(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The index of each point's nearest knot, and the distance to it in km."""

@@ -8,17 +8,16 @@ import scipy.linalg
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-FEW_KNOTS = 200
-_MOST_NODES_IN_FULL = 3_000  # Twice as many with few knots.
 _COARSE_NODES = 500
 _RESPONSES = 1_200  # About how many columns the responses may add,
 _MOST_RANGES = 5  # at up to this many ranges.
 
 
-def modes(mass: np.ndarray, stiffness: csr_array, at_knots: csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """(Λ, Φ). A large mesh is first reduced to the fields that its knots can tell apart."""
-    n_knots = at_knots.shape[0]
-    if len(mass) <= max(_MOST_NODES_IN_FULL * (1 + (n_knots <= FEW_KNOTS)), 4 * n_knots + _COARSE_NODES):
+def modes(
+    mass: np.ndarray, stiffness: csr_array, at_knots: csr_array, most_in_full: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(Λ, Φ). A mesh of more nodes is first reduced to the fields that its knots can tell apart, if that saves any."""
+    if len(mass) <= max(most_in_full, 4 * at_knots.shape[0] + _COARSE_NODES):
         return all_modes(mass, stiffness, at_knots)
     return reduced_modes(mass, stiffness, at_knots)
 

@@ -7,9 +7,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from mist.base.messages import warn
-from mist.mesh.checks import MAX_NODES
+from mist.mesh.checks import FEW_KNOTS, MAX_NODES
 from mist.mesh.lattice import Lattice
-from mist.mesh.spectrum import FEW_KNOTS
 
 # The boundary reflects the field, which adds about the correlation at twice the buffer's width to the variance.
 _BUFFER = 1.25  # In diameters of the set of knots.

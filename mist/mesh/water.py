@@ -14,8 +14,10 @@ import scipy.linalg
 import shapely
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
+from mist.mesh.checks import MAX_NODES
 from mist.mesh.elements import Elements, shares_at, stiffness_parts
 from mist.mesh.record import Mesh
 from mist.mesh.routes import Routes
@@ -23,6 +25,9 @@ from mist.mesh.spectrum import modes
 
 _HAIRLINE = 0.002  # In knot spacings. Narrower water is taken for a seam between polygons, and closed.
 _ISLET = 0.2  # Land whose bounding box's perimeter is under this share of its distance from the knots is left out.
+_SHORE_SIDE = 0.35  # The longest side of a triangle on the shore, in knot spacings. It grows away from the knots.
+_MOST_SPLITS = 4
+_MOST_NODES_IN_FULL = 2_000
 _LEAST_SHARE = 0.05  # Of a piece's mass, for each corner: with less, a sliver of water would be ill-conditioned.
 _DISTINCT = 0.05  # A knot's weights must differ this much from any mixture of other knots' weights.
 
@@ -58,7 +63,7 @@ class Water:
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         mass, (along_x, _, along_y), at_knots = self.elements
-        return modes(mass, along_x + along_y, at_knots)
+        return modes(mass, along_x + along_y, at_knots, _MOST_NODES_IN_FULL)
 
     @cached_property
     def stranded(self) -> np.ndarray:
@@ -112,8 +117,9 @@ def _scale(mesh: Mesh) -> float:
 
 def cut(mesh: Mesh, land: BaseGeometry) -> Water:
     """The water of a mesh, at least one of whose knots must lie clear of the land."""
-    pieces, triangle = _wet_pieces(mesh, land)
-    nodes = mesh.triangles[triangle]
+    places, triangles = _refined(mesh, land)
+    pieces, triangle = _wet_pieces(places, triangles, land)
+    nodes = triangles[triangle]
     one, other = _neighbours(pieces)
     body = _groups(one, other, len(pieces))
     pair, here, there = np.nonzero(nodes[one][:, :, None] == nodes[other][:, None])
@@ -127,17 +133,34 @@ def cut(mesh: Mesh, land: BaseGeometry) -> Water:
     nearest = pieces[shapely.STRtree(pieces).nearest(points[ashore])]
     knots[ashore] = shapely.get_coordinates(shapely.shortest_line(nearest, points[ashore]))[::2]
     unknowns = np.unique(unknowns[kept], return_inverse=True)[1].reshape(-1, 3)
-    return Water(pieces, mesh.nodes[nodes[kept]], unknowns, knots, ashore, _scale(mesh))
+    return Water(pieces, places[nodes[kept]], unknowns, knots, ashore, _scale(mesh))
 
 
-def _wet_pieces(mesh: Mesh, land: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+def _refined(mesh: Mesh, land: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and triangles, split along the shores near knots: correlation cuts a headland's corner by one triangle."""
+    from skfem import MeshTri
+
+    grid, shore, knots = MeshTri(mesh.nodes.T.copy(), mesh.triangles.T.copy()), land.boundary, KDTree(mesh.knots)
+    shapely.prepare(shore)
+    for _ in range(_MOST_SPLITS):
+        corners = grid.p.T[grid.t.T]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(1)
+        coarse = np.flatnonzero(longest > _SHORE_SIDE * np.maximum(_scale(mesh), 1.5 * knots.query(corners.mean(1))[0]))
+        coarse = coarse[shapely.intersects(shore, shapely.polygons(corners[coarse]))]
+        if not len(coarse) or grid.nvertices > MAX_NODES:
+            break
+        grid = grid.refined(coarse)
+    return grid.p.T, grid.t.T
+
+
+def _wet_pieces(nodes: np.ndarray, triangles: np.ndarray, land: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
     """The pieces into which the shore and the triangles' sides cut the water, and the triangle of each."""
-    sides = np.unique(np.sort(np.stack([mesh.triangles, np.roll(mesh.triangles, 1, 1)], -1).reshape(-1, 2)), axis=0)
-    lines = shapely.union_all([shapely.multilinestrings(mesh.nodes[sides]), land.boundary])
+    sides = np.unique(np.sort(np.stack([triangles, np.roll(triangles, 1, 1)], -1).reshape(-1, 2)), axis=0)
+    lines = shapely.union_all([shapely.multilinestrings(nodes[sides]), land.boundary])
     faces = shapely.get_parts(shapely.polygonize([lines]))
     shapely.prepare(land)
     inner = shapely.point_on_surface(faces)
-    face, triangle = shapely.STRtree(shapely.polygons(mesh.nodes[mesh.triangles])).query(inner, predicate="intersects")
+    face, triangle = shapely.STRtree(shapely.polygons(nodes[triangles])).query(inner, predicate="intersects")
     face, first = np.unique(face, return_index=True)
     wet = ~shapely.intersects(land, inner[face]) & (shapely.area(faces[face]) > 0)
     return faces[face[wet]], triangle[first[wet]]

@@ -58,7 +58,8 @@ class Model:
         anisotropy: Whether correlation may reach farther in one direction.
         ranges: "by_species" gives each productivity field its own range; with "shared" every field has the same.
         correlated_productivity: Whether the species' productivity fields may be correlated.
-        barrier: True stops correlation at the bundled coastline. Polygons stop it at those.
+        barrier: True stops correlation at the bundled coastline. Or give polygons of land, as shapely geometries,
+            GeoJSON, WKT or a file of either: in degrees, or in km where the survey has only x and y.
     """
 
     family: str | Mapping[str, str] = "auto"

@@ -21,13 +21,16 @@ def option_sentences(model: Model) -> list[str]:
         model.catchability
         and f"Catchability depended on the formula {model.catchability}, with effects by species that were left out "
         "of densities and indices.",
-        model.factors is not None and f"The shocks' covariance had {factors} and a variance for each species.",
+        model.factors == 0 and "The species' shocks were independent.",
+        model.factors and f"The shocks' covariance had {factors} and a variance for each species.",
         zeros
         and f"The effect{'s' * (len(zeros) > 1)} {joined(zeros)} {'were' if len(zeros) > 1 else 'was'} fixed at 0.",
         _FIRST_YEAR.get(model.initial),
         model.ranges == "by_species" and "Each species' productivity field had its own range.",
         model.correlated_productivity and "The species' productivity fields were correlated.",
         model.anisotropy and "Spatial correlation had geometric anisotropy.",
-        model.barrier and f"{coast} formed a barrier to spatial correlation (Bakka et al. 2019).",
+        model.barrier
+        and f"{coast} formed a barrier to spatial correlation: the model of Bakka et al. (2019) in the limit of no "
+        "range on land, rescaled to unit variance.",
     ]
     return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from mist.base.errors import InputError, suggest
 from mist.mesh import Mesh
+from mist.model.options import Model
 from mist.plots.panels import map_panels
 from mist.survey import Survey
 
@@ -20,6 +21,7 @@ def plot_density(
     *,
     survey: Survey,
     mesh: Mesh,
+    model: Model | None = None,
     years: int | Iterable[int] | None = None,
     standard_error: bool = False,
 ) -> Figure:
@@ -50,6 +52,7 @@ def plot_density(
         titles,
         survey=survey,
         mesh=mesh,
+        model=model,
         title=f"{species}: {subject}",
         label=label,
         log=not standard_error,

@@ -7,7 +7,9 @@ import shapely
 from matplotlib.ticker import MaxNLocator
 from shapely.geometry.base import BaseGeometry
 
-from mist.mesh import Mesh, knot_regions, land_within, surveyed_area
+from mist.estimate.space import regions_of
+from mist.mesh import Mesh, land_within, surveyed_area
+from mist.model.options import Model, as_model
 from mist.survey import Projection, Survey
 
 _MARGIN = 0.04  # Around the subject, as a share of its longer side.
@@ -63,9 +65,9 @@ class MapGeometry:
     regions: list[BaseGeometry]
 
     @classmethod
-    def of(cls, survey: Survey, mesh: Mesh) -> "MapGeometry":
+    def of(cls, survey: Survey, mesh: Mesh, model: Model | None = None) -> "MapGeometry":
         area = surveyed_area(survey.samples[["x", "y"]].to_numpy(), survey.projection)
-        return cls(Frame.around(area, survey.projection), knot_regions(mesh, area))
+        return cls(Frame.around(area, survey.projection), regions_of(mesh, as_model(model), survey, area))
 
 
 def rings(shape: BaseGeometry, tolerance: float) -> list[np.ndarray]:

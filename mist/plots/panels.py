@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from mist.base.errors import InputError
 from mist.base.text import figure_label
 from mist.mesh import Mesh
+from mist.model.options import Model
 from mist.plots.basemap import DPI, BaseMap
 from mist.plots.drawing import Drawing
 from mist.plots.geometry import MapGeometry
@@ -57,6 +58,7 @@ def map_panels(
     *,
     survey: Survey,
     mesh: Mesh,
+    model: Model | None = None,
     title: str,
     label: str,
     log: bool = False,
@@ -83,7 +85,7 @@ def map_panels(
         )
     flags = np.zeros(len(table), dtype=bool) if flagged is None else np.asarray(flagged, dtype=bool)
     scale = ScalarMappable(_norm(table, log), colours)
-    geometry = MapGeometry.of(survey, mesh)
+    geometry = MapGeometry.of(survey, mesh, model)
     grid = _Grid.of(len(table), geometry.frame.width / geometry.frame.height)
     base = BaseMap(geometry.frame, grid.width)
     regions = [base.path(region) for region in geometry.regions]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from mist.mesh import Mesh
+from mist.model.options import Model
 from mist.plots.panels import map_panels
 from mist.plots.style import DIVERGING, wrapped
 from mist.survey import Survey
@@ -17,7 +18,7 @@ _LEAST_REACH = 0.01
 
 
 def plot_productivity(
-    productivity: "xr.Dataset", *, survey: Survey, mesh: Mesh, standard_error: bool = False
+    productivity: "xr.Dataset", *, survey: Survey, mesh: Mesh, model: Model | None = None, standard_error: bool = False
 ) -> Figure:
     """One map a species of productivity less its mean over the knots, or of productivity's standard error."""
     field = productivity["productivity_se" if standard_error else "productivity"].transpose("species", "knot")
@@ -34,6 +35,7 @@ def plot_productivity(
         names,
         survey=survey,
         mesh=mesh,
+        model=model,
         title=title,
         label=label,
         colours="cividis" if standard_error else DIVERGING,

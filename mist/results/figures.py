@@ -55,9 +55,7 @@ class Figures(Inference):
         """
         from mist.plots.density_maps import plot_density
 
-        figure = plot_density(
-            self.density(), species, survey=self.survey, mesh=self.mesh, years=years, standard_error=standard_error
-        )
+        figure = plot_density(self.density(), species, **self._mapped, years=years, standard_error=standard_error)
         return self._marked(figure)
 
     def plot_productivity(
@@ -67,7 +65,7 @@ class Figures(Inference):
         from mist.plots.productivity_maps import plot_productivity
 
         field = self.productivity().sel(species=self._chosen(species))
-        return self._marked(plot_productivity(field, survey=self.survey, mesh=self.mesh, standard_error=standard_error))
+        return self._marked(plot_productivity(field, **self._mapped, standard_error=standard_error))
 
     def plot_index(
         self,
@@ -124,8 +122,12 @@ class Figures(Inference):
         return pd.DataFrame({column: getattr(self, column) for column in columns}, index=[self.rank])
 
     def _chosen(self, species: str | Iterable[str] | None) -> list[str]:
-
         return chosen_species(species, self.species)
+
+    @property
+    def _mapped(self) -> dict[str, Any]:
+        """What settles each knot's part of a map."""
+        return {"survey": self.survey, "mesh": self.mesh, "model": self.model}
 
     @property
     def _stopped_short(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.search import rank_name
+from mist.model.anisotropy import stretch_of
 from mist.model.wording import option_sentences
 from mist.survey.years import year_ranges
 from mist.tables import count_of
@@ -57,11 +58,11 @@ def status(fit: "Fit") -> str:
 
 def fit_line(fit: "Fit") -> str:
     aic = "" if fit._fitted.estimate.failure else f", AIC {fit.aic:.2f}"
-    return f"<Fit of {rank_name(fit.rank)} to {_size(fit)}: {status(fit)}{aic}>"
+    return f"<Fit of {rank_name(fit.rank, fit.model)} to {_size(fit)}: {status(fit)}{aic}>"
 
 
 def fit_summary(fit: "Fit") -> str:
-    title = f"Spatial Gompertz model, {rank_name(fit.rank)}: {status(fit)}"
+    title = f"Spatial Gompertz model, {rank_name(fit.rank, fit.model)}: {status(fit)}"
     parts = [f"{title}\n{_facts(fit)}"]
     if not fit._fitted.estimate.failure:
         errors_of = fit._fitted.standard_errors
@@ -97,7 +98,7 @@ def _conclusions(selection: "RankSelection", best: "Fit | None") -> list[str]:
     if best is None:
         return ["No model converged, so none is chosen. selection.fits[rank].check() says why."]
     others = [fit for fit in selection.fits.values() if fit is not best]
-    sentences = [f"AIC chooses {rank_name(best.rank)}."]
+    sentences = [f"AIC chooses {rank_name(best.rank, best.model)}."]
     if close := [rank_name(fit.rank) for fit in others if fit.converged and round(fit.aic - best.aic, 2) < _CLOSE_AIC]:
         sentences[0] += f" Within {_CLOSE_AIC:g} of it, and so about as well supported: {', '.join(close)}."
     if failed := [rank_name(fit.rank) for fit in others if not fit.converged]:
@@ -126,8 +127,9 @@ def _facts(fit: "Fit") -> str:
         "Years": f"{year_ranges(survey.years)}{gaps}",
         "Family": distinct.pop() if len(distinct) == 1 else "; ".join(map(": ".join, families.items())),
     }
+    drivers = fit._fitted.problem.drivers
     if options := option_sentences(fit.model):
-        facts["Options"] = " ".join(options)
+        facts["Options"] = " ".join(filter(None, [*options, *drivers.notes, drivers.reference]))
     if not fit._fitted.estimate.failure:
         rates = fit.parameters.encounter_rate
         if rates is not None and (always := np.array(fit.species)[np.isinf(rates)].tolist()):
@@ -137,6 +139,12 @@ def _facts(fit: "Fit") -> str:
         )
         facts["Eigenvalues"] = f"of C = I + B: {_eigenvalues(fit)}"
         facts["Range"] = f"{with_error(fit.parameters.range, float(fit._fitted.standard_errors['range']))} km"
+        if fit.parameters.anisotropy is not None:
+            longest, shortest, bearing = stretch_of(fit.parameters.anisotropy, fit.parameters.range)
+            facts["Range"] += (
+                f"; {longest:,.4g} km along the bearing {bearing:.0f}°, clockwise from the y axis, and "
+                f"{shortest:,.4g} km across it"
+            )
     return "\n".join(_wrapped(text, f"  {label:<13}") for label, text in facts.items())
 
 
@@ -172,7 +180,7 @@ def _by_species(fit: "Fit") -> str:
 
 
 def _cell(name: str, value: float, error: float) -> str:
-    if name in ("productivity_sd", "initial_sd") and value < SD_AT_ZERO:
+    if name in ("productivity_sd", "initial_sd") and value < SD_AT_ZERO and error != 0:
         return "at zero"
     return with_error(value, error) if np.isfinite(value) else "-"
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,10 @@ _AXES = {
 def write_model(root: Group, problem: Problem) -> None:
     model = with_tables_read(problem.model, problem.survey)
     # Options at their defaults are left out, so that a release without them can still read the file.
-    options = {"family": model.family, "eigenvalues": model.eigenvalues} | changed_options(model)
+    options: dict[str, Any] = {"family": model.family, "eigenvalues": model.eigenvalues} | changed_options(model)
     for name in TABLE_OPTIONS:
         if name in options:
-            write_frame(root.create_group(name), options[name].to_pandas())
+            write_frame(root.create_group(name), getattr(model, name).to_pandas())
             options[name] = True
     root.attrs["model"] = json.dumps(
         {name: dict(value) if isinstance(value, Mapping) else value for name, value in options.items()}

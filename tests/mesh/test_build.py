@@ -97,10 +97,10 @@ def test_awkward_layouts_give_well_shaped_triangles(seed):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_thousand_knots_keep_the_mesh_moderate():
+def test_a_thousand_knots_keep_their_rings():
     mesh = mesh_over(scattered(6000), 1000)
     assert mesh.n_knots == 1000
-    assert len(mesh.nodes) <= 6000
+    assert (np.bincount(mesh.triangles.ravel())[:1000] >= 5).all()
 
 
 def test_a_mesh_too_large_to_refine_says_so():

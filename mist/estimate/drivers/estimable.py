@@ -21,8 +21,8 @@ def _redundant(columns: Mapping[str, np.ndarray]) -> tuple[str, list[str]] | Non
     size, matrix = np.linalg.norm(matrix, axis=0), matrix - matrix.mean(0)
     spread = np.linalg.norm(matrix, axis=0)
     is_constant = spread <= 1e-12 * size
-    root = np.linalg.qr(matrix / np.where(is_constant, np.inf, spread), mode="r")
-    root = np.pad(root, ((0, len(names) - len(root)), (0, 0)))
+    upper = np.asarray(np.linalg.qr(matrix / np.where(is_constant, np.inf, spread), mode="r"))
+    root = np.pad(upper, ((0, len(names) - len(upper)), (0, 0)))
     for place in np.flatnonzero(np.abs(np.diag(root)) < _LEAST_OWN_SHARE)[:1]:
         weights = np.linalg.solve(root[:place, :place], root[:place, place])
         return names[place], [names[other] for other in np.flatnonzero(np.abs(weights) > 1e-4)]

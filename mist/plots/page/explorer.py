@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from shapely.geometry.base import BaseGeometry
 
 from mist.mesh import Mesh
+from mist.model.options import Model
 from mist.plots.geometry import MapGeometry, rings
 from mist.plots.wording import units_label
 from mist.survey import Survey
@@ -20,9 +21,9 @@ _WIDEST, _TALLEST = 800, 540  # In the drawing's own units, which are about pixe
 _DECADES_SHOWN = 6
 
 
-def outlines(survey: Survey, mesh: Mesh) -> dict[str, Any]:
+def outlines(survey: Survey, mesh: Mesh, model: Model) -> dict[str, Any]:
     """The map's size, ticks, land and one region a knot, as SVG draws them: from the top left, with y downward."""
-    geometry = MapGeometry.of(survey, mesh)
+    geometry = MapGeometry.of(survey, mesh, model)
     frame = geometry.frame
     west, _, _, north = frame.bounds
     scale = min(_WIDEST / frame.width, _TALLEST / frame.height)
