@@ -11,11 +11,11 @@ from mist.derive.fitted import Fitted
 from mist.derive.simulation import draw_survey, planned_tows
 from mist.estimate import starts
 from mist.estimate.chart import Rank
-from mist.estimate.constraints import rank_of
+from mist.estimate.constraints import rank_name, rank_of
 from mist.estimate.family_choice import choose_from_parameters
 from mist.estimate.maximum import at_parameters
 from mist.estimate.problem import Problem, check_on_mesh
-from mist.estimate.search import Search, rank_name
+from mist.estimate.search import Search, stops_early
 from mist.estimate.setup import checked_ranks, describe_size, problem_at, problem_to_fit
 from mist.mesh import Mesh, make_mesh
 from mist.model.matching import model_for
@@ -33,6 +33,7 @@ def fit(
     model: Model | None = None,
     start: Parameters | Fit | None = None,
     engine: str = "auto",
+    probes: int | None = None,
     device: str | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -44,14 +45,16 @@ def fit(
         mesh: The default is `make_mesh(survey)`.
         model: The family and other options.
         start: Parameters or a fit to start from. If its B has another rank, mist's own starts are tried too.
-        engine: "auto" or "exact", which are the same.
+        engine: "exact", or "iterative" for many species or knots. "auto" goes by the time and memory that each needs.
+        probes: How many random vectors the iterative engine uses; the default is 128. Four times as many halve its
+            Monte Carlo error.
         device: "cpu", "gpu" or "gpu:1". The default is JAX's.
         progress: Whether to print the size of the work and its progress.
     """
     survey = as_survey(survey)
     (rank,) = checked_ranks([rank], survey, model)
     given = None if start is None else as_parameters(start, "start")._reordered(survey.species)
-    problem = problem_to_fit(survey, mesh, model, engine, device)
+    problem = problem_to_fit(survey, mesh, model, engine, device, probes)
     if given is None:
         return fit_ranks(problem, [rank], progress=progress).fits[rank]
     with track("Fitting", enabled=progress) as tracker:
@@ -67,6 +70,7 @@ def select_rank(
     mesh: Mesh | None = None,
     model: Model | None = None,
     engine: str = "auto",
+    probes: int | None = None,
     device: str | None = None,
     progress: bool = True,
     executor: Any = None,
@@ -74,20 +78,24 @@ def select_rank(
     """Fit several ranks of B and compare them by AIC.
 
     Args:
-        ranks: The default is every rank and the independent model.
+        ranks: The default is every rank and the independent model. With more than six species it is the ranks from 0
+            upward, until AIC has clearly turned.
         executor: A `concurrent.futures` executor or a Dask client to share the work. The result is the same.
 
     The other arguments are those of `fit`.
     """
     survey = as_survey(survey)
     wanted = checked_ranks(ranks, survey, model)
-    return fit_ranks(problem_to_fit(survey, mesh, model, engine, device), wanted, progress=progress, executor=executor)
+    problem = problem_to_fit(survey, mesh, model, engine, device, probes)
+    until_turned = ranks is None and stops_early(problem, wanted)
+    return fit_ranks(problem, wanted, until_turned=until_turned, progress=progress, executor=executor)
 
 
 def fit_ranks(
     problem: Problem,
     ranks: list[Rank],
     *,
+    until_turned: bool = False,
     progress: bool = True,
     executor: Any = None,
     known: Mapping[Rank, Fit] | None = None,
@@ -95,15 +103,16 @@ def fit_ranks(
 ) -> RankSelection:
     """Fit the ranks that are not `known`, and hand each to `on_fit` as it ends."""
     fits = {rank: found for rank, found in (known or {}).items() if rank in ranks}
-    with track("Fitting", len(ranks) - len(fits), enabled=progress) as tracker:
-        tracker.say(describe_size(problem, len(ranks) - len(fits)))
+    n_models = None if until_turned else len(ranks) - len(fits)
+    with track("Fitting", n_models, enabled=progress) as tracker:
+        tracker.say(describe_size(problem, n_models))
         estimates = {rank: found._fitted.estimate for rank, found in fits.items()}
-        for estimate in Search(problem, tracker, executor).fit_all(ranks, estimates):
+        for estimate in Search(problem, tracker, executor).fit_all(ranks, estimates, until_turned=until_turned):
             fits[estimate.rank] = _flagged(Fit(Fitted(problem, estimate)))
             tracker.advance()
             if on_fit:
                 on_fit(fits[estimate.rank])
-    return RankSelection({rank: fits[rank] for rank in ranks})
+    return RankSelection({rank: fits[rank] for rank in ranks if rank in fits})
 
 
 def _flagged(found: Fit) -> Fit:
@@ -120,6 +129,8 @@ def evaluate(
     *,
     mesh: Mesh | None = None,
     model: Model | None = None,
+    engine: str = "auto",
+    probes: int | None = None,
     device: str | None = None,
 ) -> Fit:
     """A `Fit` at the given parameters, which are not optimised and have no standard errors.
@@ -128,7 +139,7 @@ def evaluate(
     """
     survey = as_survey(survey)
     given = as_parameters(parameters, "parameters")._reordered(survey.species)
-    problem = problem_at(survey, given, mesh, model, device)
+    problem = problem_at(survey, given, mesh, model, engine, device, probes)
     return Fit(Fitted(problem, at_parameters(problem, given)))
 
 

@@ -87,7 +87,7 @@ class Given:
             what = f"{name}[{key!r}]" if where else name
             if not free[where].any():
                 raise InputError(f"priors names {what}, which this model fixes or does not have. Leave it out.")
-            priors[(*where, ...)] = as_objects([_checked(what, by_key[key])])[0, ...]
+            priors[(*where, None)] = as_objects([_checked(what, by_key[key])])  # type: ignore[index]
         return priors
 
     def concentration(self, name: str, size: int) -> float:

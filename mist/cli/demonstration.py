@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from mist.base.messages import say
-from mist.estimate.search import rank_name
+from mist.estimate.constraints import rank_name
 from mist.fitting import simulate
 from mist.model.parameters import Parameters
 from mist.results import Fit

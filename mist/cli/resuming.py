@@ -10,8 +10,8 @@ from mist.cli.options import Workers
 from mist.cli.outputs import SELECTION, UNFINISHED, make_folder, set_aside
 from mist.derive.fitted import Fitted
 from mist.estimate.chart import INDEPENDENT, Rank
+from mist.estimate.constraints import rank_name
 from mist.estimate.problem import Problem
-from mist.estimate.search import rank_name
 from mist.fitting import fit_ranks
 from mist.results import Fit, RankSelection
 from mist.storage import load

@@ -127,3 +127,9 @@ def fixed_entries(problem: Problem, rank: Rank) -> np.ndarray:
     fixed[places["process_cov"]] = between & (rank == INDEPENDENT or model.factors == 0 or model.neutral)
     fixed[places["productivity"]] = fixed[places["productivity_sd"]] = model.neutral
     return fixed
+
+
+def rank_name(rank: Rank, model: Model | None = None) -> str:
+    if model and model.neutral:
+        return "the neutral model"
+    return "the independent model" if rank == INDEPENDENT else f"rank {rank}"

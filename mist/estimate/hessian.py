@@ -51,7 +51,7 @@ class Hessian(NamedTuple):
         return along @ np.linalg.solve(self.matrix, along.T)
 
 
-def _products(
+def hessian_products(
     problem: Problem, objective: Objective, chart: Chart, state: State, base: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
     """The Hessian in the chart times each column of `steps`. `base` is the objective's gradient at the centre."""
@@ -71,12 +71,12 @@ def _products(
     return chart.jacobian.T @ np.transpose(changes) + chart.curvature(state.evaluation.gradient) @ steps
 
 
-def _whitening(matrix: np.ndarray) -> np.ndarray:
+def whitening_of(matrix: np.ndarray) -> np.ndarray:
     curvatures, axes = np.linalg.eigh(matrix)
     return axes / np.sqrt(np.maximum(np.abs(curvatures), 1.0))
 
 
-def _directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
+def unit_directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
     """Steps that span the chart off its bounds: those that shape the fields' covariance, and those that do not.
 
     Each is about one standard error long, which makes the differences' error relative in every direction.
@@ -84,14 +84,14 @@ def _directions(chart: Chart, state: State) -> tuple[np.ndarray, np.ndarray]:
     free, axes = ~chart.held(state.evaluation.gradient), np.diag(1 / chart.scale)
     guess = model_hessian(chart, state)
     others = axes[:, free & ~chart.shapes_covariance]
-    others = others @ _whitening(others.T @ guess @ others)
+    others = others @ whitening_of(others.T @ guess @ others)
     shaping = axes[:, free & chart.shapes_covariance]
     shaping = shaping - others @ (others.T @ guess @ shaping)
-    return shaping @ _whitening(shaping.T @ guess @ shaping), others
+    return shaping @ whitening_of(shaping.T @ guess @ shaping), others
 
 
 def find_hessian(problem: Problem, exact: Objective, chart: Chart, state: State) -> Hessian:
-    shaping, others = _directions(chart, state)
+    shaping, others = unit_directions(chart, state)
     if exact.single:
         # Every step then has a little of each direction, so that any bending shows as asymmetry.
         shaping = shaping @ dct(np.eye(shaping.shape[1]), 4, norm="ortho")
@@ -99,16 +99,22 @@ def find_hessian(problem: Problem, exact: Objective, chart: Chart, state: State)
     surrogate, gradient = replace(exact, surrogate=True), state.evaluation.gradient
 
     probe = np.sign(np.sin(np.arange(1.0, 1 + others.shape[1]) ** 2)) / np.sqrt(others.shape[1])
-    columns = directions.T @ _products(
+    columns = directions.T @ hessian_products(
         problem, exact, chart, state, gradient, np.column_stack([shaping, others @ probe])
     )
     centre = surrogate(chart.point.theta, _SINGLE_TOLERANCE if exact.single else TIGHT).gradient
-    block = others.T @ _products(problem, surrogate, chart, state, centre, others)
+    block = others.T @ hessian_products(problem, surrogate, chart, state, centre, others)
     miss = block @ probe - columns[split:, -1]
     if abs(miss @ np.linalg.lstsq(block, miss)[0]) > _TRUSTED_ERROR**2 * (probe @ block @ probe):
-        block = others.T @ _products(problem, exact, chart, state, gradient, others)
+        block = others.T @ hessian_products(problem, exact, chart, state, gradient, others)
     matrix = np.block([[columns[:split, :-1], columns[split:, :-1].T], [columns[split:, :-1], block]])
     return Hessian(directions, (matrix + matrix.T) / 2, (matrix - matrix.T) / 2)
+
+
+def modelled(chart: Chart, state: State) -> Hessian:
+    """The Hessian that the state's approximate curvature gives."""
+    directions = np.diag(1 / chart.scale)[:, ~chart.held(state.evaluation.gradient)]
+    return Hessian(directions, directions.T @ model_hessian(chart, state) @ directions)
 
 
 def informed(state: State, chart: Chart, hessian: Hessian) -> State:

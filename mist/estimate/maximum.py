@@ -1,14 +1,14 @@
 """From a start to a maximum: roughly on the surrogate, then exactly."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
+from mist.estimate import noisy_maximum
 from mist.estimate.chart import Chart, Point
 from mist.estimate.constraints import rank_of
+from mist.estimate.engines import ITERATIVE, likelihood_of
 from mist.estimate.hessian import LEAST_CURVATURE, Hessian, find_hessian, informed
-from mist.estimate.optimiser import Objective, State, begin, descend
+from mist.estimate.optimiser import Objective, Report, State, begin, descend
+from mist.estimate.outcome import Candidate, as_candidate, as_estimate
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
 from mist.estimate.shortcut import shortcut
@@ -18,19 +18,9 @@ from mist.laplace.mode import InnerFailure
 from mist.laplace.runtime import computing
 from mist.model.parameters import Parameters
 
-Report = Callable[[float], None] | None
 _GRADIENT_GOAL = 0.8 * GRADIENT_LIMIT
 _LEAST_FALL = 1e-6
 _MOST_STEPS, _NEWTON_STEPS, _MOST_HESSIANS = 80, 20, 8
-
-
-class Candidate(NamedTuple):
-    """Where a start led, roughly."""
-
-    point: Point
-    value: float
-    gradient: np.ndarray
-    log_density: np.ndarray | None
 
 
 def explore(
@@ -43,13 +33,14 @@ def explore(
 ) -> Candidate:
     """Climb roughly. If the start cannot be evaluated, it comes back with an infinite value."""
     with computing(problem.device):
-        objective = Objective(Likelihood(problem.data, log_density), surrogate, report, single=True)
         try:
+            if problem.engine == ITERATIVE:
+                return noisy_maximum.explore(problem, start, log_density, report, few_probes=surrogate)
+            objective = Objective(Likelihood(problem.data, log_density), surrogate, report, single=True)
             state = descend(problem, objective, begin(objective, start), least_fall=0.02, steps=100)
         except InnerFailure:
             return Candidate(start, np.inf, np.zeros_like(start.theta), None)
-        found = state.evaluation
-        return Candidate(state.point, found.value, found.gradient, np.asarray(found.mode.x))
+        return as_candidate(state.point, state.evaluation)
 
 
 def _settled(problem: Problem, exact: Objective, state: State) -> State:
@@ -83,11 +74,13 @@ def _maximise(problem: Problem, exact: Objective, start: Point) -> tuple[State, 
 
 
 def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None, report: Report = None) -> Estimate:
-    """Climb the exact likelihood from a nearby start, never ending below it, and find the standard errors."""
+    """Climb the likelihood from a nearby start, and find the standard errors."""
     with computing(problem.device):
-        exact = Objective(Likelihood(problem.data, log_density), surrogate=False, report=report)
         try:
-            state, chart, hessian = _maximise(problem, exact, start)
+            if problem.engine == ITERATIVE:
+                return noisy_maximum.finish(problem, start, log_density, report)
+            exact = Objective(Likelihood(problem.data, log_density), surrogate=False, report=report)
+            return as_estimate(problem, *_maximise(problem, exact, start))
         except InnerFailure as failure:
             return Estimate(
                 rank=start.rank,
@@ -97,26 +90,6 @@ def finish(problem: Problem, start: Point, log_density: np.ndarray | None = None
                 log_density=np.full(problem.data.shape, np.nan),
                 failure=str(failure),
             )
-    found = state.evaluation
-    least_curvature, flattest = hessian.flattest(chart)
-    is_definite = least_curvature > LEAST_CURVATURE
-    held = np.eye(chart.size)[chart.held(found.gradient)]
-    on_bound = [
-        problem.labels[chart.entries_along(direction)[0]] for direction in held[~held[:, : chart.n_interactions].any(1)]
-    ]
-    return Estimate(
-        rank=start.rank,
-        theta=found.theta,
-        log_likelihood=-found.value,
-        n_parameters=chart.size,
-        log_density=np.asarray(found.mode.x),
-        covariance=hessian.covariance(chart) if is_definite else None,
-        largest_gradient=chart.largest_gradient(found.gradient),
-        least_curvature=least_curvature,
-        flat_parameters=() if is_definite else tuple(problem.labels[place] for place in chart.entries_along(flattest)),
-        parameters_on_bound=tuple(on_bound),
-        eigenvalue_on_bound=bool(held[:, : chart.n_interactions].any()),
-    )
 
 
 def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
@@ -125,7 +98,7 @@ def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
     rank = rank_of(parameters, problem.model)
     with computing(problem.device):
         try:
-            found = Likelihood(problem.data)(theta)
+            found = likelihood_of(problem)(theta)
         except InnerFailure as failure:
             raise InnerFailure(f"The likelihood cannot be computed at these parameters: {failure}.") from None
     return Estimate(
@@ -135,4 +108,5 @@ def at_parameters(problem: Problem, parameters: Parameters) -> Estimate:
         n_parameters=Chart(problem, from_theta(problem, theta, rank)).size,
         log_density=np.asarray(found.mode.x),
         optimised=False,
+        by_batch=tuple(-value for value in found.by_batch),
     )

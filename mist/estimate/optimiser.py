@@ -23,6 +23,8 @@ _STALE_AFTER = 2.0
 # A smaller fall is judged by the gradients, since the values' own rounding could hide it.
 _FALL_IN_NOISE, _FALL_IN_SINGLE_NOISE = 1e-3, 5e-2
 
+Report = Callable[[Evaluation], None] | None
+
 
 @dataclass
 class Objective:
@@ -30,14 +32,14 @@ class Objective:
 
     likelihood: Likelihood
     surrogate: bool
-    report: Callable[[float], None] | None = None
+    report: Report = None
     single: bool = False
     """Whether log|H| may be taken in 32 bits."""
 
     def __call__(self, theta: np.ndarray, tolerance: float = TIGHT) -> Evaluation:
         found = self.likelihood(theta, surrogate=self.surrogate, single=self.single, tolerance=tolerance)
         if self.report:
-            self.report(-found.value)
+            self.report(found)
         return found
 
 

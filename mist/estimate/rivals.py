@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mist.estimate.maximum import Candidate
+from mist.estimate.outcome import Candidate
 from mist.estimate.problem import Problem
 
 _SAME_B, _SAME_VALUE = 0.03, 0.1

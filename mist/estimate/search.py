@@ -1,84 +1,70 @@
-"""Fit several ranks, each started from its neighbours.
+"""Fit several ranks, each started from its neighbours."""
 
-The work goes in waves of tasks that depend on nothing but their arguments, so the result is the same on any executor.
-"""
-
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from mist.base.messages import Tracker
-from mist.base.parallel import as_finished
 from mist.estimate import starts
-from mist.estimate.chart import INDEPENDENT, Point, Rank
+from mist.estimate.chart import Chart, Rank
+from mist.estimate.climbs import Climbs, Start
 from mist.estimate.constraints import fixed_entries
-from mist.estimate.maximum import Candidate, explore, finish
+from mist.estimate.outcome import Candidate
 from mist.estimate.problem import Problem
-from mist.estimate.record import Estimate
+from mist.estimate.record import GAIN_LIMIT, Estimate
 from mist.estimate.rivals import close_rivals, distinct
-from mist.estimate.threads import local_threads
-from mist.model.options import Model
 
-_Start = tuple[Point, np.ndarray | None]
+MOST_SPECIES_FOR_EVERY_RANK = 6
+"""With more, a fit of full rank is too slow and too loose to start the lower ranks from."""
+# AIC has clearly turned once this many ranks in a row have failed to lower it, and the last is this far above the best.
+_RANKS_PAST_THE_BEST, _CLEAR_RISE = 2, 10.0
 _ROUNDING = 1e-6
 
 
-def rank_name(rank: Rank, model: Model | None = None) -> str:
-    if model and model.neutral:
-        return "the neutral model"
-    return "the independent model" if rank == INDEPENDENT else f"rank {rank}"
-
-
-def _run(job: Callable[..., Any], problem: Problem, tracker: Tracker | None, start: _Start) -> Any:
-    def report(log_likelihood: float) -> None:
-        if tracker:
-            tracker.status(f"{rank_name(start[0].rank, problem.model)}, log-likelihood {log_likelihood:,.1f}")
-
-    return job(problem, *start, report)
-
-
-@dataclass
 class Search:
-    problem: Problem
-    tracker: Tracker
-    executor: Any = None
-    _candidates: dict[Rank, list[Candidate]] = field(default_factory=dict)
+    def __init__(self, problem: Problem, tracker: Tracker, executor: Any = None) -> None:
+        self.problem, self._climbs = problem, Climbs(problem, tracker, executor)
+        self._candidates: dict[Rank, list[Candidate]] = {}
 
-    def _wave(
-        self, job: Callable[..., Any], points: Sequence[_Start], threads: Any = None
-    ) -> Iterator[tuple[int, Any]]:
-        tracker = self.tracker if self.executor is None else None
-        return as_finished(
-            partial(_run, job, self.problem, tracker), points, threads if self.executor is None else self.executor
-        )
-
-    def _explored(self, points: Sequence[_Start], *, surrogate: bool) -> list[Candidate]:
-        with local_threads(self.problem) as threads:
-            found = dict(
-                self._wave(partial(explore, surrogate=surrogate), points, threads if len(points) > 1 else None)
-            )
-        return [found[position] for position in range(len(points))]
-
-    def _explore(self, points: Sequence[_Start]) -> None:
-        for found in self._explored(points, surrogate=True):
+    def _explore(self, points: Sequence[Start]) -> None:
+        for found in self._climbs.explored(points):
             self._candidates.setdefault(found.point.rank, []).append(found)
 
     def _best(self, rank: Rank) -> Candidate:
         return min(self._candidates[rank], key=lambda candidate: candidate.value)
 
-    def _dropped(self, higher: Rank, rank: int) -> list[_Start]:
+    def _dropped(self, higher: Rank, rank: int) -> list[Start]:
         best = self._best(higher)
         return [(point, best.log_density) for point in starts.by_dropping(self.problem, best.point, rank)]
 
-    def _added(self, lower: Rank, rank: int) -> _Start:
+    def _added(self, lower: Rank, rank: int) -> Start:
         best = self._best(lower)
         return starts.by_adding(self.problem, best.point, best.gradient, rank), best.log_density
 
-    def _explore_ranks(self, ranks: Sequence[Rank]) -> None:
+    def _rough_aic(self, rank: Rank) -> float:
+        return 2 * (self._best(rank).value + Chart(self.problem, self._best(rank).point).size)
+
+    def _explore_upward(self, ranks: Sequence[Rank], until_turned: bool) -> list[Rank]:
+        """Each rank from the one below it, beginning at 0. It gives those of `ranks` that it reached."""
         full = len(self.problem.species)
+        ladder = sorted(rank for rank in ranks if isinstance(rank, int) and 0 < rank < full + until_turned)
+        ends = dict.fromkeys([0] * bool(ladder) + [rank for rank in ranks if rank not in ladder])
+        self._explore([(start, None) for rank in ends for start in starts.all_from_data(self.problem, rank)])
+        for lower, rank in pairwise([0, *ladder]):
+            self._explore([self._added(lower, rank)])
+            if until_turned:
+                best = min(range(rank + 1), key=self._rough_aic)
+                if rank - best >= _RANKS_PAST_THE_BEST and self._rough_aic(rank) > self._rough_aic(best) + _CLEAR_RISE:
+                    break
+        return [rank for rank in ranks if rank in self._candidates]
+
+    def _explore_ranks(self, ranks: Sequence[Rank], until_turned: bool = False) -> Sequence[Rank]:
+        full = len(self.problem.species)
+        if full > MOST_SPECIES_FOR_EVERY_RANK:
+            return self._explore_upward(ranks, until_turned)
         between = [rank for rank in ranks if isinstance(rank, int) and 0 < rank < full]
         ends = dict.fromkeys([*([full, 0] if between else []), *(rank for rank in ranks if rank not in between)])
         self._explore([(start, None) for rank in ends for start in starts.all_from_data(self.problem, rank)])
@@ -89,6 +75,7 @@ class Search:
             self._added(rank - 1, rank) for rank in ranks if isinstance(rank, int) and rank - 1 in self._candidates
         ]
         self._explore(from_above + from_below)
+        return ranks
 
     def _finish_ranks(self, ranks: Sequence[Rank]) -> Iterator[Estimate]:
         close, gaps = {}, {}
@@ -97,11 +84,11 @@ class Search:
             close[rank] = close_rivals(found)
             gaps[rank] = [rival.value - found[0].value for rival in found[len(close[rank]) :]]
         contested = [rival for rivals in close.values() if len(rivals) > 1 for rival in rivals]
-        judged = self._explored([(rival.point, rival.log_density) for rival in contested], surrogate=False)
+        judged = self._climbs.explored([(rival.point, rival.log_density) for rival in contested], surrogate=False)
         for rank in {rival.point.rank for rival in contested}:
             close[rank] = distinct(self.problem, [rival for rival in judged if rival.point.rank == rank])
             gaps[rank] += [rival.value - close[rank][0].value for rival in close[rank][1:]]
-        for _, estimate in self._wave(finish, [(close[rank][0].point, close[rank][0].log_density) for rank in ranks]):
+        for estimate in self._climbs.finished([(close[rank][0].point, close[rank][0].log_density) for rank in ranks]):
             yield replace(estimate, other_maxima=tuple(sorted(gaps[estimate.rank])))
 
     def _lifted(self, estimate: Estimate, nested: Sequence[Estimate]) -> Estimate:
@@ -109,12 +96,15 @@ class Search:
         lower = max(
             (inner for inner in nested if not inner.failure), key=lambda inner: inner.log_likelihood, default=None
         )
-        if lower is None or estimate.log_likelihood >= lower.log_likelihood - _ROUNDING:
+        if lower is None:
+            return estimate
+        slack = GAIN_LIMIT + 3 * estimate.monte_carlo_error(lower) if estimate.by_batch else _ROUNDING
+        if estimate.log_likelihood >= lower.log_likelihood - slack:
             return estimate
         point = starts.from_theta(self.problem, lower.theta, lower.rank)
         gradient = self._best(lower.rank).gradient if lower.rank in self._candidates else np.zeros_like(point.theta)
         start = starts.by_adding(self.problem, point, gradient, int(estimate.rank))
-        ((_, lifted),) = self._wave(finish, [(start, lower.log_density)])
+        (lifted,) = self._climbs.finished([(start, lower.log_density)])
         if lifted.failure:
             return replace(estimate, covariance=None, failure=lifted.failure)
         gap = lifted.log_likelihood - estimate.log_likelihood
@@ -123,32 +113,38 @@ class Search:
     def fit(self, rank: Rank, start: np.ndarray) -> Estimate:
         """One rank from the user's θ. A B of another rank is only half a start, so mist then adds its own."""
         point, places = starts.from_theta(self.problem, start, rank), self.problem.data.layout.positions["B"]
-        self._explore([(point, None)])
         was_moved = (
             np.linalg.matrix_rank(start[places], tol=1e-8) != rank
             or start[places][fixed_entries(self.problem, rank)[places]].any()
         )
-        if isinstance(rank, int) and was_moved:
-            self._explore_ranks([rank])
-        return next(self._finish_ranks([rank]))
+        with self._climbs.resumable(rank, start.tobytes()):
+            self._explore([(point, None)])
+            if isinstance(rank, int) and was_moved:
+                self._explore_ranks([rank])
+            return next(self._finish_ranks([rank]))
 
-    def fit_all(self, ranks: Sequence[Rank], known: Mapping[Rank, Estimate]) -> Iterator[Estimate]:
+    def fit_all(
+        self, ranks: Sequence[Rank], known: Mapping[Rank, Estimate], *, until_turned: bool = False
+    ) -> Iterator[Estimate]:
         """Each rank that is not known already, as soon as it and every model inside it are done."""
-        full = len(self.problem.species)
-        waiting = sorted(
-            (rank for rank in ranks if rank not in known), key=lambda rank: -1 if isinstance(rank, str) else rank
-        )
-        if not waiting:
+        if set(ranks) <= set(known):
             return
-        self._explore_ranks(ranks)
-        done, unchecked = dict(known), {}
-        for estimate in self._finish_ranks(list(waiting)):
-            unchecked[estimate.rank] = estimate
-            while waiting and waiting[0] in unchecked:
-                rank = waiting.pop(0)
-                nested = [done[other] for other in ranks if other in done and _is_nested(other, rank, full)]
-                done[rank] = self._lifted(unchecked[rank], nested)
-                yield done[rank]
+        with self._climbs.resumable(list(ranks), until_turned):
+            reached = self._explore_ranks(ranks, until_turned)
+            waiting = sorted(set(reached) - set(known), key=lambda rank: -1 if isinstance(rank, str) else rank)
+            done, unchecked, full = dict(known), {}, len(self.problem.species)
+            for estimate in self._finish_ranks(list(waiting)):
+                unchecked[estimate.rank] = estimate
+                while waiting and waiting[0] in unchecked:
+                    rank = waiting.pop(0)
+                    nested = [done[other] for other in ranks if other in done and _is_nested(other, rank, full)]
+                    done[rank] = self._lifted(unchecked[rank], nested)
+                    yield done[rank]
+
+
+def stops_early(problem: Problem, ranks: Sequence[Rank]) -> bool:
+    """Whether a search of these ranks, which the user did not choose, ends where AIC turns."""
+    return len(problem.species) > MOST_SPECIES_FOR_EVERY_RANK and {0, 1} <= set(ranks)
 
 
 def _is_nested(inner: Rank, outer: Rank, full: int) -> bool:

@@ -5,22 +5,22 @@ from math import ceil
 from numbers import Integral
 from typing import Any
 
-import psutil
-
 from mist.base.errors import InputError
 from mist.base.messages import say, warn
 from mist.estimate.chart import INDEPENDENT, Rank
 from mist.estimate.constraints import allowed_ranks
 from mist.estimate.drivers import check_estimable
+from mist.estimate.engines import LONG_SECONDS, cost, duration, with_engine
 from mist.estimate.family_choice import choose_from_parameters, choose_from_survey
 from mist.estimate.problem import Problem
 from mist.estimate.space import barrier_notes
 from mist.laplace.runtime import find_device
 from mist.mesh import Mesh, make_mesh
 from mist.model.matching import model_for
-from mist.model.options import Model, as_model, check_choice
+from mist.model.options import Model, as_model
 from mist.model.parameters import Parameters
 from mist.survey import Survey
+from mist.tables import count_of
 
 _LEAST_YEARS = 3
 _LEAST_KNOTS = 3
@@ -43,43 +43,30 @@ def checked_ranks(ranks: Any, survey: Survey, model: Model | None = None) -> lis
     return allowed_ranks(as_model(model), survey.species, numbers + [INDEPENDENT] * (INDEPENDENT in asked))
 
 
-def bytes_needed(n_years: int, n_species: int, n_knots: int) -> float:
-    """The engine keeps three blocks for each year. The optimiser keeps a few fields and rows for each parameter."""
-    block, n_parameters = n_species * n_knots, 1.5 * n_species**2
-    return 8.0 * ((3 * n_years + 12) * block**2 + n_parameters * (8 * n_years * block + 10 * n_parameters))
-
-
-def _check_memory(survey: Survey, mesh: Mesh) -> None:
-    n_years, n_species = len(survey.years), len(survey.species)
-    needed, free = bytes_needed(n_years, n_species, mesh.n_knots), psutil.virtual_memory().available
-    if needed > 0.9 * free:
-        fitting = [n for n in range(_LEAST_KNOTS, mesh.n_knots) if bytes_needed(n_years, n_species, n) < 0.8 * free]
-        knots = f", or at most {fitting[-1]} knots (mesh=mist.make_mesh(survey, knots=…))" if fitting else ""
-        raise InputError(
-            f"{n_species} species × {mesh.n_knots} knots × {n_years} years need about {needed / 1e9:,.1f} GB of "
-            f"memory, and {free / 1e9:,.1f} GB are free. Memory grows with the square of species × knots: "
-            f"use fewer species{knots}."
-        )
-
-
-def _problem(survey: Survey, mesh: Mesh | None, model: Model, families: dict[str, str], device: str | None) -> Problem:
-    find_device(device)
-    problem = Problem(survey, make_mesh(survey) if mesh is None else mesh, model, families, device)
-    _check_memory(survey, problem.mesh)
+def _with_engine(problem: Problem, engine: str, probes: int | None) -> Problem:
+    find_device(problem.device)
+    problem, note = with_engine(problem, engine, probes)
+    if note:
+        say(note)
     return problem
 
 
 def problem_to_fit(
-    survey: Survey, mesh: Mesh | None, model: Model | None, engine: str = "auto", device: str | None = None
+    survey: Survey,
+    mesh: Mesh | None,
+    model: Model | None,
+    engine: str = "auto",
+    device: str | None = None,
+    probes: int | None = None,
 ) -> Problem:
-    check_choice("engine", engine, ("auto", "exact"))
     if len(survey.sampled_years) < _LEAST_YEARS:
         raise InputError(
             f"Dynamics need samples from at least {_LEAST_YEARS} years, but the survey has only "
             f"{list(survey.sampled_years)}. Widen years=."
         )
     model, families, notes = choose_from_survey(survey, as_model(model))
-    problem = _problem(survey, mesh, model, families, device)
+    mesh = make_mesh(survey) if mesh is None else mesh
+    problem = _with_engine(Problem(survey, mesh, model, families, device), engine, probes)
     if problem.mesh.n_knots < _LEAST_KNOTS:
         raise InputError(
             f"A spatial fit needs at least {_LEAST_KNOTS} knots, but the mesh has {problem.mesh.n_knots}. "
@@ -94,17 +81,29 @@ def problem_to_fit(
 
 
 def problem_at(
-    survey: Survey, parameters: Parameters, mesh: Mesh | None, model: Model | None, device: str | None = None
+    survey: Survey,
+    parameters: Parameters,
+    mesh: Mesh | None,
+    model: Model | None,
+    engine: str = "auto",
+    device: str | None = None,
+    probes: int | None = None,
 ) -> Problem:
     """The problem whose families suit these parameters, which must be in the survey's order."""
-    return _problem(survey, mesh, *choose_from_parameters(parameters, model_for(parameters, as_model(model))), device)
+    model, families = choose_from_parameters(parameters, model_for(parameters, as_model(model)))
+    mesh = make_mesh(survey) if mesh is None else mesh
+    problem = _with_engine(Problem(survey, mesh, model, families, device), engine, probes)
+    for note in barrier_notes(problem.mesh, model, survey):
+        say(note)
+    return problem
 
 
-def describe_size(problem: Problem, n_models: int) -> str:
-    n_years, n_species, n_knots = problem.data.shape
-    megabytes = ceil(bytes_needed(*problem.data.shape) / 1e6)
+def describe_size(problem: Problem, n_models: int | None) -> str:
+    """`n_models` is None where the search will decide."""
+    (n_years, n_species, n_knots), (seconds, size) = problem.data.shape, cost(problem.engine, problem.data.shape)
+    models = "ranks until AIC turns" if n_models is None else count_of(n_models, "model")
+    wait = f"about {duration(seconds)}{' a model' * (n_models != 1)} on two cores and " * (seconds > LONG_SECONDS)
     return (
-        f"Fitting {n_models} model{'s' * (n_models != 1)} to {len(problem.survey.samples):,} samples: "
-        f"{n_species} species "
-        f"× {n_years} years × {n_knots} knots, with {megabytes:,} MB for the largest arrays."
+        f"Fitting {models} to {len(problem.survey.samples):,} samples: {n_species} species × {n_years} years × "
+        f"{n_knots} knots. The {problem.engine} engine needs {wait}{ceil(size / 1e6):,} MB for its largest arrays."
     )

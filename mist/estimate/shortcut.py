@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from mist.estimate.chart import Chart, Point
-from mist.estimate.hessian import Hessian, find_hessian, informed
-from mist.estimate.optimiser import Objective, State, begin, descend, model_hessian
+from mist.estimate.hessian import Hessian, find_hessian, informed, modelled
+from mist.estimate.optimiser import Objective, State, begin, descend
 from mist.estimate.problem import Problem
 from mist.laplace.exact_cpu import LEAST_BLOCK_FOR_SINGLE
 from mist.laplace.likelihood import TIGHT
@@ -31,7 +31,7 @@ def shortcut(
 ) -> tuple[State, Hessian | None]:
     """The maximum and its Hessian; or a state in 64 bits to go on from, and None."""
     _, n_species, n_knots = problem.data.shape
-    if problem.engine != "exact" or n_species * n_knots < LEAST_BLOCK_FOR_SINGLE:
+    if n_species * n_knots < LEAST_BLOCK_FOR_SINGLE:
         return begin(exact, start, TIGHT), None
     rough = replace(exact, single=True)
     with suppress(InnerFailure):
@@ -52,13 +52,8 @@ def shortcut(
     return begin(exact, start, TIGHT), None
 
 
-def _modelled(chart: Chart, state: State) -> Hessian:
-    directions = np.diag(1 / chart.scale)[:, ~chart.held(state.evaluation.gradient)]
-    return Hessian(directions, directions.T @ model_hessian(chart, state) @ directions)
-
-
 def _sound_hessian(problem: Problem, rough: Objective, chart: Chart, state: State) -> Hessian | None:
-    if _modelled(chart, state).flattest(chart)[0] < _LEAST_CURVATURE:
+    if modelled(chart, state).flattest(chart)[0] < _LEAST_CURVATURE:
         return None
     hessian = find_hessian(problem, rough, chart, state)
     if not hessian.flattest(chart)[0] > _LEAST_CURVATURE:
@@ -71,7 +66,7 @@ def _sound_hessian(problem: Problem, rough: Objective, chart: Chart, state: Stat
 def _carried_over(problem: Problem, state: State, near: State, gradient: float) -> Hessian | None:
     """The Hessian in the maximum's own chart, if that is a maximum and hardly differs from where it was taken."""
     chart, here, there = Chart(problem, state.point), state.evaluation, near.evaluation
-    hessian = _modelled(chart, state)
+    hessian = modelled(chart, state)
     is_close = abs((here.theta - there.theta) @ (here.gradient - there.gradient)) < _MOST_DISTANCE**2
     same_bounds = chart.held(here.gradient).sum() == Chart(problem, near.point).held(there.gradient).sum()
     is_maximum = chart.largest_gradient(here.gradient) < gradient and hessian.flattest(chart)[0] > _LEAST_CURVATURE

@@ -32,12 +32,17 @@ def _solve(prior: Prior, factors: Columns, w: Array, right: Array, *guess_and_go
 
 
 class IterativeLikelihood(Likelihood):
-    """Its surrogate is itself, with few probes."""
+    """Its surrogate is itself with few probes, each solved from its last solution. Only its gradient is of use."""
 
     def __init__(self, data: Data, log_density: np.ndarray | None, probes: int) -> None:
         super().__init__(data, log_density)
         self.probes = probes
         self._solved: dict[int, Array] = {}
+
+    def __copy__(self) -> "IterativeLikelihood":
+        twin = object.__new__(IterativeLikelihood)
+        vars(twin).update(vars(self), _solved=dict(self._solved))
+        return twin
 
     def _factorise(self, prior: Prior, w: Array) -> Columns:
         return columns.factorise(prior, w, self.data.knot_weight)[0]
@@ -61,11 +66,10 @@ class IterativeLikelihood(Likelihood):
         whole, first_term = stochastic.separable_part(factors, mode.w)
 
         def one(batch: int) -> tuple[stochastic.Contractions, float]:
-            signs = jnp.asarray(stochastic.signs(self.data.shape, batch))
-            guess = self._solved.get(batch) if warm else None
-            start = (
-                (jnp.asarray(np.zeros(signs.shape, np.float32)), _FORCING) if guess is None else (guess, _WARM_FORCING)
-            )
+            signs: Any = stochastic.signs(self.data.shape, batch)
+            start: Any = (np.zeros(signs.shape, np.float32), _FORCING)
+            if warm and batch in self._solved:
+                start = self._solved[batch], _WARM_FORCING
             missed, alpha, history = stochastic.probed_part(factors, mode.w, signs, *start)
             require_solved(history.solved)
             if batch < FEW_PROBES // BATCH:
@@ -80,13 +84,18 @@ class IterativeLikelihood(Likelihood):
         values = float(log_det) + float(first_term) + np.array(remainders)
         return factors, stochastic.determinant(prior, values.mean(), whole, total, float(len(values))), values
 
+    def forget_probes(self) -> None:
+        """Make the surrogate's next value a true estimate."""
+        self._solved.clear()
+
     def information_times(self, at: Evaluation, steps: np.ndarray, forcing: float | None = None) -> np.ndarray:
         """The average information times each row of `steps`. Without `forcing`, a rough one that needs no solves."""
         point = (jnp.asarray(at.theta), self.data, at.prior, at.mode)
         factors, known = self._factorise(at.prior, at.mode.w), information_products.variates(*point)
 
         def times(rows: np.ndarray) -> np.ndarray:
-            product, solved = information_products.information_times(*point, factors, known, jnp.asarray(rows), forcing)
+            batch = jnp.asarray(rows)
+            product, solved = information_products.information_times(*point, factors, known, batch, forcing)
             require_solved(solved)
             return np.asarray(product)
 

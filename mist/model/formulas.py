@@ -158,7 +158,7 @@ def _check(node: ast.expr) -> None:
 def settings_of(call: ast.Call) -> tuple[list[Any], dict[str, Any]]:
     """A call's arguments after the first, which are constants."""
 
-    def constant(node: ast.expr) -> Any:
+    def constant(node: Any) -> Any:
         is_reference = function_of(node) in ("Treatment", "contr.treatment") and function_of(call) == "C"
         if is_reference and isinstance(node, ast.Call) and len(given := [*node.args, *node.keywords]) == 1:
             node = given[0].value if isinstance(given[0], ast.keyword) else given[0]

@@ -33,7 +33,7 @@ class Layout:
     @cached_property
     def positions(self) -> dict[str, np.ndarray]:
         """For each parameter, the place in θ of each of its entries."""
-        positions, start = {}, 0
+        positions, start = dict[str, np.ndarray](), 0
         for name, shape in self.shapes:
             places = np.asarray(start + np.arange(np.prod(shape, dtype=int)).reshape(shape))
             if name in _SYMMETRIC:

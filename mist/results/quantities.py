@@ -173,6 +173,14 @@ class Quantities(Estimates):
         """
         return interactions.process_correlations(self._fitted, seed, draws)
 
+    def loadings(self) -> pd.DataFrame:
+        """How each species' shocks follow the factors of a model with `factors=`.
+
+        Returns:
+            A row for each species, with the columns `factor_1`, `factor_2` and so on, and `own_variance`.
+        """
+        return interactions.factor_loadings(self._fitted)
+
     def responses(self, horizon: int = 20, *, seed: int = 0, draws: int = 2000) -> pd.DataFrame:
         """How every species' log-density responds, year by year, to a single rise of 1 in that of one species.
 

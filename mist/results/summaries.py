@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
-from mist.estimate.search import rank_name
+from mist.estimate.constraints import rank_name
 from mist.model.anisotropy import stretch_of
 from mist.model.wording import option_sentences
 from mist.survey.years import year_ranges

@@ -146,14 +146,15 @@ def test_a_profile_limit_is_where_a_fixed_zero_would_just_be_rejected():
     assert np.abs(limits).min(axis=None) < 0.02 * free.B_se.loc["hake", "cod"]
     table = zeroed.profile_intervals(progress=False)
     assert len(table) == 3
-    assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
+    on_bound = table["note"].str.contains("upper limit is the stability bound")
+    assert ((table["lower"] < table["estimate"]) & ((table["estimate"] < table["upper"]) | on_bound)).all()
 
 
 @pytest.mark.parametrize("eigenvalues", ["complex", "real"])
 def test_zeros_hold_on_the_stability_bound(eigenvalues):
-    B = np.array([[0.1, 0.05, 0.0], [0.04, -0.3, 0.1], [0.1, 0.0, -0.3]])
+    B = np.array([[0.2, 0.05, 0.0], [0.04, -0.3, 0.1], [0.1, 0.0, -0.3]])
     model = mist.Model(family=FAMILY, zero_effects=ZEROS, eigenvalues=eigenvalues)
-    growing = replace(MIXED, B=B, productivity=-B.sum(1), productivity_sd=0.01)
+    growing = replace(MIXED, B=B, productivity=-B.sum(1), productivity_sd=0.01, initial_offset=[2, 1, 1])
     survey = mist.simulate(growing, mixed_survey(), mesh=mixed_mesh(), model=model, seed=2)
     found = mist.fit(survey, 3, mesh=mixed_mesh(), model=model, progress=False)
     roots = np.linalg.eigvals(found.C)

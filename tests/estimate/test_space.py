@@ -121,9 +121,9 @@ def test_polygons_may_cross_the_date_line(form):
     assert R[north][:, north].min() > 0.3
 
 
-def test_the_bundled_coast_parts_the_two_sides_of_panama():
-    survey = survey_at([-80.3, -80.9, -79.4, -79.6], [9.4, 9.3, 8.6, 8.2])
-    pacific = survey.samples["latitude"].to_numpy() < 9
+def test_the_bundled_coast_parts_the_two_sides_of_the_kra_isthmus():
+    survey = survey_at([98.0, 97.8, 99.5, 99.7], [9.3, 9.0, 9.9, 10.2])
+    pacific = survey.samples["longitude"].to_numpy() < 99
     open_sea, R = (correlation_with(survey, barrier, 300.0) for barrier in (False, True))
     assert np.abs(R[pacific][:, ~pacific]).max() < 1e-6 < 0.2 < open_sea[pacific][:, ~pacific].min()
     assert R[pacific][:, pacific].min() > 0.7

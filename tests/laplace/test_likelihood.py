@@ -46,8 +46,9 @@ def test_structured_engine_agrees_with_the_dense_one(mixed, seed):
 
 def test_laplace_is_exact_for_gaussian_data():
     parameters = replace(TRUTH, encounter_rate=None)
-    survey = mist.simulate(parameters, sites=5, years=4, tows_per_site=2, seed=3)
-    found = mist.evaluate(survey, parameters)
+    model = mist.Model(family="lognormal")
+    survey = mist.simulate(parameters, sites=5, years=4, tows_per_site=2, model=model, seed=3)
+    found = mist.evaluate(survey, parameters, model=model)
     mean, K = dense.prior(parameters, found.mesh, 4)
     Z, species = dense.design(survey, found.mesh)
     log_catch = np.log(survey.samples["catch"])

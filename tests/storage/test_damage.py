@@ -85,7 +85,7 @@ def assign(name, place, value):
         (lambda file: file.attrs.update(engine="quantum"), "newer mist.*'quantum'"),
         (lambda file: file.attrs.update(model='{"harvest": "rates.csv"}'), "harvest is not in the file"),
         (lambda file: file.attrs.update(model='{"covariates": "~ open(x)"}'), "damaged.*no function open"),
-        (assign("family", 0, "tweedie"), "newer mist.*'tweedie'"),
+        (assign("family", 0, "weibull"), "newer mist.*'weibull'"),
         (assign("rank_1/parameter_name", 0, "slope"), "newer mist.*'slope'"),
         (assign("rank_1/parameter_species", 0, "hake"), "damaged.*not those of its model"),
         (assign("rank_1/working_value", 1, 0.0), "damaged.*B disagrees"),

@@ -4,8 +4,8 @@ import platform
 from importlib.metadata import version
 
 from mist.base.text import joined
+from mist.estimate.constraints import rank_name
 from mist.estimate.record import GRADIENT_LIMIT
-from mist.estimate.search import rank_name
 from mist.model.families import FAMILIES
 from mist.model.wording import option_sentences
 from mist.plots.page.contents import Contents, Findings

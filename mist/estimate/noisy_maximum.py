@@ -1,0 +1,71 @@
+"""From a start to a maximum under the iterative engine.
+
+Few probes steer. All the probes are used only where the climb pauses: their gradient less that of the few changes
+slowly with θ, so it is added, as a constant, to every gradient until the next pause.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mist.estimate.chart import Chart, Point
+from mist.estimate.hessian import LEAST_CURVATURE, informed
+from mist.estimate.noisy_descent import descend
+from mist.estimate.noisy_hessian import find_hessian
+from mist.estimate.optimiser import Report, State, propose
+from mist.estimate.outcome import Candidate, as_candidate, as_estimate
+from mist.estimate.problem import Problem
+from mist.estimate.record import GAIN_LIMIT, Estimate
+from mist.laplace.iterative import IterativeLikelihood
+
+_ROUGH_FALL, _CLOSE_FALL = 0.05, 0.002
+_ROUGH_TOLERANCE = 1e-2
+_MOST_PAUSES, _MOST_HESSIANS = 6, 4
+
+
+def _gain(problem: Problem, state: State) -> float:
+    return propose(problem, state, Chart(problem, state.point), radius=1.0).fall
+
+
+def _begin(likelihood: IterativeLikelihood, start: Point, *, few_probes: bool) -> State:
+    found = (
+        likelihood(start.theta, surrogate=True, tolerance=_ROUGH_TOLERANCE) if few_probes else likelihood(start.theta)
+    )
+    return State(start, found, likelihood.information(found))
+
+
+def _corrected_climb(problem: Problem, likelihood: IterativeLikelihood, state: State, report: Report) -> State:
+    """From one state with all the probes to another, where little is left to gain."""
+    for _ in range(_MOST_PAUSES):
+        correction = state.evaluation.gradient - likelihood(state.point.theta, surrogate=True).gradient
+        state = descend(problem, likelihood, state, report, least_fall=_CLOSE_FALL, correction=correction)
+        state = state._replace(evaluation=likelihood(state.point.theta))
+        if _gain(problem, state) < 0.4 * GAIN_LIMIT:
+            break
+    return state
+
+
+def explore(
+    problem: Problem, start: Point, log_density: np.ndarray | None, report: Report, *, few_probes: bool
+) -> Candidate:
+    likelihood = IterativeLikelihood(problem.data, log_density, problem.probes)
+    state = _begin(likelihood, start, few_probes=few_probes)
+    if not few_probes:
+        return as_candidate(*_corrected_climb(problem, likelihood, state, report)[:2])
+    point = descend(problem, likelihood, state, report, least_fall=_ROUGH_FALL).point
+    likelihood.forget_probes()
+    return as_candidate(point, likelihood(point.theta, surrogate=True, tolerance=_ROUGH_TOLERANCE))
+
+
+def finish(problem: Problem, start: Point, log_density: np.ndarray | None, report: Report) -> Estimate:
+    likelihood = IterativeLikelihood(problem.data, log_density, problem.probes)
+    state = _begin(likelihood, start, few_probes=False)
+    for _ in range(_MOST_HESSIANS):
+        state = _corrected_climb(problem, likelihood, state, report)
+        chart = Chart(problem, state.point)
+        hessian, errors_from = find_hessian(problem, likelihood, chart, state)
+        state = informed(state, chart, hessian)
+        gain = _gain(problem, state)
+        if gain < GAIN_LIMIT and hessian.flattest(chart)[0] > -LEAST_CURVATURE:
+            break
+    return replace(as_estimate(problem, state, chart, hessian), expected_gain=gain, errors_from=errors_from)
