@@ -6,8 +6,9 @@ import numpy as np
 
 from mist.estimate import starts
 from mist.estimate.chart import Chart, Point
-from mist.estimate.maximum import Candidate, climb, explore, finish
+from mist.estimate.maximum import climb, explore, finish
 from mist.estimate.optimiser import State
+from mist.estimate.outcome import Candidate
 from mist.estimate.problem import Problem
 from mist.estimate.record import GRADIENT_LIMIT, Estimate
 from mist.estimate.rivals import close_rivals, distinct

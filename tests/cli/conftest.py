@@ -38,8 +38,8 @@ def search(monkeypatch, no_pictures):
     log = SimpleNamespace(fitted=[], before=lambda rank: None)
     log.estimates = {rank: fit._fitted.estimate for rank, fit in toy_selection().fits.items()}
 
-    def fit_all(self, ranks, known):
-        log.problem, log.executor = self.problem, self.executor
+    def fit_all(self, ranks, known, until_turned):
+        log.problem, log.executor = self.problem, self._climbs.executor
         for rank in ("independent", 0, 1, 2):
             if rank in ranks and rank not in known:
                 log.before(rank)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mist
-from mist.estimate import search
+from mist.estimate import climbs
 from mist.laplace import mode
 from mist.laplace.likelihood import Likelihood
 from mist.laplace.runtime import computing
@@ -162,7 +162,7 @@ def test_a_start_of_another_rank_reaches_the_same_maximum():
 
 
 def test_a_rank_left_below_a_lower_one_is_restarted_from_it(monkeypatch):
-    real_finish, spoilt = search.finish, []
+    real_finish, spoilt = climbs.finish, []
 
     def finish(problem, start, *rest):
         estimate = real_finish(problem, start, *rest)
@@ -171,7 +171,7 @@ def test_a_rank_left_below_a_lower_one_is_restarted_from_it(monkeypatch):
             return replace(estimate, log_likelihood=estimate.log_likelihood - 100)
         return estimate
 
-    monkeypatch.setattr(search, "finish", finish)
+    monkeypatch.setattr(climbs, "finish", finish)
     fits = mist.select_rank(toy_survey(), [0, 1], progress=False).fits
     assert fits[1].converged
     assert fits[1].log_likelihood > fits[0].log_likelihood

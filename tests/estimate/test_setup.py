@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 import mist
-from mist.estimate import setup
+from mist.estimate import engines, setup
 from mist.laplace.likelihood import Likelihood
 from tests.cases import TRUTH, toy_survey
 
@@ -95,7 +95,7 @@ def test_samples_in_degrees_on_a_mesh_in_km_are_noticed():
 
 
 def test_a_fit_that_would_not_fit_in_memory_says_what_to_reduce(monkeypatch):
-    monkeypatch.setattr(setup.psutil, "virtual_memory", lambda: SimpleNamespace(available=100_000))
+    monkeypatch.setattr(engines.psutil, "virtual_memory", lambda: SimpleNamespace(available=100_000))
     with pytest.raises(mist.InputError, match="fewer species, or at most 3 knots"):
         mist.fit(toy_survey(), 1)
     setup.problem_to_fit(toy_survey(), mist.make_mesh(toy_survey(), knots=3), None)
