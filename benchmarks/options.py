@@ -40,7 +40,7 @@ def cases(name: str, survey: mist.Survey) -> dict[str, Case]:
         "anisotropy": {"anisotropy": True},
         "ranges": {"ranges": "by_species"},
         "correlated_productivity": {"correlated_productivity": True},
-        "covariates": {"covariates": "~ depth" if name == "gulf" else "~ latitude"},
+        "covariates": {"covariates": "~ scale(year) + latitude" if name == "gulf" else "~ poly(static(depth), 2)"},
         "catchability": {"catchability": "~ gear"},
     }
     return {

@@ -104,15 +104,18 @@ def select(
     Args:
         file: A CSV, TSV, Excel, Parquet or R file, or a FishGlob survey such as fishglob:GSL-S.
         out: The folder for the results.
-        ranks: The ranks to compare, as 1 2 independent. By default all.
+        ranks: The ranks to compare, as 1 2 independent. By default all, or for many species until AIC turns.
     """
     from mist.cli import outputs
     from mist.cli.resuming import select_into
+    from mist.estimate.search import stops_early
     from mist.estimate.setup import checked_ranks
 
     survey, modelling = (reading or Reading()).survey(file), modelling or Modelling()
     wanted = checked_ranks(ranks and [as_rank(word) for word in ranks], survey, modelling.model())
-    selection = select_into(out, modelling.problem(survey), wanted, workers or Workers())
+    problem = modelling.problem(survey)
+    until_turned = ranks is None and stops_early(problem, wanted)
+    selection = select_into(out, problem, wanted, workers or Workers(), until_turned=until_turned)
     print(selection)
     if selection.table["converged"].any():
         print(f"\n{selection.best.summary()}", flush=True)

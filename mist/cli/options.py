@@ -93,6 +93,8 @@ class Modelling:
         ranges: Whether each species' productivity field has its own range.
         correlated_productivity: Let the species' productivity fields be correlated.
         barrier: Stop correlation at land: coast for the bundled coastline, or a file of polygons.
+        engine: exact, or iterative for many species or knots. By default it goes by their time and memory.
+        probes: How many random vectors the iterative engine uses. By default 128.
         device: cpu, gpu or gpu:1.
     """
 
@@ -112,6 +114,8 @@ class Modelling:
     ranges: Literal["shared", "by_species"] = "shared"
     correlated_productivity: bool = False
     barrier: str | None = None
+    engine: Literal["auto", "exact", "iterative"] = "auto"
+    probes: int | None = None
     device: str | None = None
 
     def model(self) -> "mist.Model":
@@ -133,7 +137,7 @@ class Modelling:
             raise InputError("Give --knots to make a mesh or --mesh to read one, not both.")
         model = self.model()
         mesh = mist.make_mesh(survey, knots=self.knots) if self.mesh is None else mist.read_mesh(self.mesh)
-        return problem_to_fit(survey, mesh, model, device=self.device)
+        return problem_to_fit(survey, mesh, model, self.engine, self.device, self.probes)
 
 
 @Parameter(name="*", group=Group("Sharing the work", sort_key=3))

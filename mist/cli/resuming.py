@@ -12,13 +12,16 @@ from mist.derive.fitted import Fitted
 from mist.estimate.chart import INDEPENDENT, Rank
 from mist.estimate.constraints import rank_name
 from mist.estimate.problem import Problem
+from mist.estimate.search import has_turned
 from mist.fitting import fit_ranks
 from mist.results import Fit, RankSelection
 from mist.storage import load
 from mist.storage.problems import difference
 
 
-def select_into(folder: Path, problem: Problem, ranks: list[Rank], workers: Workers) -> RankSelection:
+def select_into(
+    folder: Path, problem: Problem, ranks: list[Rank], workers: Workers, *, until_turned: bool = False
+) -> RankSelection:
     """Until every rank is fitted the file has another name, so that the best of a few is not taken for the best."""
     make_folder(folder)
     unfinished, finished = folder / UNFINISHED, folder / SELECTION
@@ -27,8 +30,9 @@ def select_into(folder: Path, problem: Problem, ranks: list[Rank], workers: Work
     in_order = sorted(ranks, key=lambda rank: -1 if rank == INDEPENDENT else int(rank))
     done = {rank: saved[rank] for rank in takewhile(saved.__contains__, in_order)}
     if done:
-        say(f"Going on from the fits saved in {folder}: {', '.join(map(rank_name, done))}.")
-    goes_on = bool(done) and done.keys() == saved.keys() and (unfinished.exists() or len(done) == len(ranks))
+        say(f"Going on from the fits saved in {folder}: {', '.join(rank_name(rank, problem.model) for rank in done)}.")
+    is_whole = len(done) == len(ranks) or (until_turned and has_turned({rank: fit.aic for rank, fit in done.items()}))
+    goes_on = bool(done) and done.keys() == saved.keys() and (unfinished.exists() or is_whole)
 
     def keep(fit: Fit) -> None:
         done[fit.rank] = fit
@@ -38,13 +42,13 @@ def select_into(folder: Path, problem: Problem, ranks: list[Rank], workers: Work
         if not goes_on:
             set_aside(folder)
         try:
-            if len(done) < len(ranks):
-                fit_ranks(problem, ranks, executor=executor, known=dict(done), on_fit=keep)
+            if not is_whole:
+                fit_ranks(problem, ranks, until_turned=until_turned, executor=executor, known=dict(done), on_fit=keep)
         except KeyboardInterrupt:
             if unfinished.exists():
                 say(f"The finished fits are saved in {unfinished}. Run the same command again to go on.")
             raise
-    selection = RankSelection({rank: done[rank] for rank in ranks})
+    selection = RankSelection({rank: done[rank] for rank in ranks if rank in done})
     selection.save(finished)
     unfinished.unlink(missing_ok=True)
     return selection

@@ -9,7 +9,7 @@ import numpy as np
 from mist.base.errors import InputError, suggest
 from mist.base.text import joined
 from mist.derive.fitted import SD_AT_ZERO, Fitted
-from mist.estimate.record import GRADIENT_LIMIT
+from mist.estimate.record import GAIN_LIMIT, GRADIENT_LIMIT
 
 _WIDTH = 100
 # Ten times the floor that the optimiser keeps under Σ.
@@ -105,9 +105,11 @@ def _species_along(fitted: Fitted, directions: np.ndarray) -> str:
 
 
 def _gradient(fitted: Fitted) -> Verdict:
-    largest = fitted.estimate.largest_gradient
-    size = f"the largest gradient is {largest:.2g}, and the limit {GRADIENT_LIMIT}"
-    if largest < GRADIENT_LIMIT:
+    estimate = fitted.estimate
+    size = f"the largest gradient is {estimate.largest_gradient:.2g}, and the limit {GRADIENT_LIMIT}"
+    if fitted.is_iterative:
+        size = f"one more step would add {estimate.expected_gain:.2g} to the log-likelihood; the limit is {GAIN_LIMIT}"
+    if estimate.is_level:
         return Verdict("gradient", True, f"The likelihood is level at the estimate: {size}.")
     return Verdict(
         "gradient",

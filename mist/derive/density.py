@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mist.base.errors import chosen_species
+from mist.derive.field_covariance import field_variance
 from mist.derive.fitted import Fitted
 from mist.derive.region import check_reading, region_of
 from mist.derive.uncertainty import caveats, with_notes
@@ -36,7 +37,7 @@ def density(
 
     x, shifts = fitted.estimate.log_density, fitted.mode_shifts
     # var x = var(x | θ) + (dx̂/dθ) cov θ (dx̂/dθ)ᵀ
-    variance = np.asarray(fitted.evaluation.variance) + np.einsum("d...,d...->...", shifts, shifts)
+    variance = field_variance(fitted) + np.einsum("d...,d...->...", shifts, shifts)
 
     def spread(at_knots: np.ndarray, **meaning: str) -> tuple:
         chosen = at_knots[:, [survey.species.index(name) for name in names]]

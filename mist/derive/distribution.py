@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from mist.derive.field_covariance import Fields, fields_of
 from mist.derive.fitted import Fitted
-from mist.derive.index import delta_covariance, is_sampled, survey_axes
+from mist.derive.index import delta_variance, is_sampled, survey_axes
 from mist.derive.region import Region
 from mist.derive.uncertainty import Z95, caveats, long_table, with_notes
 from mist.survey import Projection
@@ -24,7 +24,7 @@ def _log_total(fields: Fields, area: np.ndarray, power: int) -> tuple[np.ndarray
     log_total = logsumexp(exponent, b=area, axis=-1)
     p = area * np.exp(exponent - log_total[..., None])
     # ∇g = power · p and ∇²g = power² (diag p − p pᵀ)
-    spread = np.einsum("tpkk->tpk", fields.covariance) - np.einsum("tpkj,tpj->tpk", fields.covariance, p)
+    spread = fields.variance - fields.times(p)
     return log_total + (p * (power**2 / 2 * spread - power * fields.skew_shift)).sum(-1), p
 
 
@@ -33,7 +33,7 @@ def effective_area(fitted: Fitted, region: Region) -> pd.DataFrame:
     notes, area = caveats(fitted), region.by_knot()
     (log_total, p), (log_squares, q) = (_log_total(fields_of(fitted), area, power) for power in (1, 2))
     estimate = np.minimum(np.exp(2 * log_total - log_squares), area.sum())
-    log_se = np.sqrt(delta_covariance(fitted, 2 * (p - q)[:, :, None])[..., 0, 0])
+    log_se = np.sqrt(delta_variance(fitted, 2 * (p - q)[:, :, None])[..., 0])
     columns = {
         "estimate": estimate,
         "se": estimate * log_se,
@@ -54,7 +54,7 @@ def centre_of_gravity(fitted: Fitted, region: Region) -> pd.DataFrame:
     centre = p @ middles.T
     # ∇g = q = p (position − g) and ∇²g = diag q − q pᵀ − p qᵀ
     slopes = p[:, :, None] * (middles - centre[..., None])
-    pull = 0.5 * np.einsum("tpkk->tpk", fields.covariance) - np.einsum("tpkj,tpj->tpk", fields.covariance, p)
+    pull = 0.5 * fields.variance - fields.times(p)
     centre += np.einsum("tpck,tpk->tpc", slopes, pull - fields.skew_shift)
 
     units = {"x": "km", "y": "km"}
@@ -62,7 +62,7 @@ def centre_of_gravity(fitted: Fitted, region: Region) -> pd.DataFrame:
         degrees, turn = _in_degrees(projection, centre, region)
         centre, slopes = np.concatenate([centre, degrees], -1), np.concatenate([slopes, turn @ slopes], -2)
         units |= {"longitude": "degrees_east", "latitude": "degrees_north"}
-    se = np.sqrt(np.einsum("tpcc->tpc", delta_covariance(fitted, slopes)))
+    se = np.sqrt(delta_variance(fitted, slopes))
     columns = {
         "estimate": centre,
         "se": se,

@@ -21,17 +21,31 @@ class FieldDraws(NamedTuple):
     """A, with its mean μ: (draw, species, knot)"""
 
 
-def draw_fields(fitted: Fitted, rng: np.random.Generator, n_draws: int) -> FieldDraws:
-    """Joint draws of every year's log-densities and of productivity, with θ held at the estimate."""
-    parameters, (n_years, P, S) = fitted.parameters, fitted.problem.data.shape
+def _exact_deviations(fitted: Fitted, rng: np.random.Generator, n_draws: int, first: int) -> np.ndarray:
+    n_years, P, S = fitted.problem.data.shape
     with computing(fitted.problem.device):
         prior, mode = jax.device_get((fitted.evaluation.prior, fitted.evaluation.mode))
         F = prior.basis.factor
         u = BlockCholesky(prior.precision, F, mode.w).correlate(rng.standard_normal((n_years + 1, P * S, n_draws)))
-        u = u.reshape(n_years + 1, P, S, n_draws)
-        for year, at_mode in zip(u, mode.u, strict=True):
-            year[...] = F @ (year + at_mode[..., None])
-    fields = np.moveaxis(u, -1, 0)
-    fields[:, :-1] += prior.mean
-    productivity = parameters.productivity[:, None] + parameters.productivity_sd[:, None] * fields[:, -1]
+        u = u.reshape(n_years + 1, P, S, n_draws)[first:]
+        for year in u:
+            year[...] = F @ year
+    return u
+
+
+def _mixed_deviations(fitted: Fitted, rng: np.random.Generator, n_draws: int, first: int) -> np.ndarray:
+    """Random mixtures of the fit's own draws. With weights of unit length, each is itself a draw from N(0, H⁻¹)."""
+    stock = fitted.paired_draws.actual[first:]
+    weights = rng.standard_normal((stock.shape[-1], n_draws))
+    return (stock @ (weights / np.linalg.norm(weights, axis=0)).astype(np.float32)).astype(float)
+
+
+def draw_fields(fitted: Fitted, rng: np.random.Generator, n_draws: int, *, last_year: bool = False) -> FieldDraws:
+    """Joint draws of the log-densities, in every year or only the last, and of productivity. θ is the estimate."""
+    first = fitted.problem.data.n_years - 1 if last_year else 0
+    deviations = (_mixed_deviations if fitted.is_iterative else _exact_deviations)(fitted, rng, n_draws, first)
+    prior, mode = jax.device_get((fitted.evaluation.prior, fitted.evaluation.mode))
+    fields = np.moveaxis(deviations, -1, 0)
+    fields += np.concatenate([mode.x[first:], mode.u[-1:] @ prior.basis.factor.T])
+    productivity = fitted.parameters.productivity[:, None] + fitted.productivity_loading @ fields[:, -1]
     return FieldDraws(fields[:, :-1], productivity)

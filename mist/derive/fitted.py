@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.constraints import fixed_entries
+from mist.estimate.engines import ITERATIVE, likelihood_of
 from mist.estimate.problem import Problem
 from mist.estimate.record import Estimate
-from mist.laplace.likelihood import Evaluation, Likelihood
+from mist.laplace.krylov_draws import PairedDraws, paired_draws
+from mist.laplace.likelihood import Evaluation
 from mist.laplace.mode import InnerFailure
 from mist.laplace.runtime import computing
-from mist.laplace.sensitivity import mode_shifts
+from mist.laplace.sensitivity import batched_mode_shifts, mode_shifts
 from mist.model.parameters import Parameters
+from mist.model.process import productivity_loading
 from mist.model.scales import scale_of
 
 
@@ -37,7 +41,7 @@ class Fitted:
         if self.estimate.failure:
             raise InnerFailure(f"This fit failed, since {self.estimate.failure}.")
         with computing(self.problem.device):
-            return Likelihood(self.problem.data, self.estimate.log_density)(self.estimate.theta)
+            return likelihood_of(self.problem, self.estimate.log_density)(self.estimate.theta)
 
     @cached_property
     def deviations(self) -> np.ndarray:
@@ -53,8 +57,25 @@ class Fitted:
     @cached_property
     def mode_shifts(self) -> np.ndarray:
         """How far the log-densities move along each of `deviations`: (deviation, year, species, knot)."""
+        solver = batched_mode_shifts if self.is_iterative else mode_shifts
         with computing(self.problem.device):
-            return mode_shifts(self.problem.data, self.evaluation, self.deviations)
+            return solver(self.problem.data, self.evaluation, self.deviations)
+
+    @property
+    def is_iterative(self) -> bool:
+        return self.problem.engine == ITERATIVE
+
+    @cached_property
+    def paired_draws(self) -> PairedDraws:
+        """What stands in for the fields' covariance under the iterative engine."""
+        with computing(self.problem.device):
+            return paired_draws(self.problem.data, self.evaluation)
+
+    @cached_property
+    def productivity_loading(self) -> np.ndarray:
+        """Λ, where A = μ + Λ a."""
+        with computing(self.problem.device):
+            return np.asarray(productivity_loading(self.problem.data.layout.natural(jnp.asarray(self.estimate.theta))))
 
     @cached_property
     def standard_errors(self) -> dict[str, np.ndarray]:

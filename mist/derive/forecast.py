@@ -26,7 +26,7 @@ def _present(
     fitted: Fitted, rng: np.random.Generator, steps: np.ndarray, thetas: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last year's X, and A. Draws at the estimate move to their mean, and then with each draw of θ."""
-    fields, mode = draw_fields(fitted, rng, len(thetas)), fitted.estimate.log_density
+    fields, mode = draw_fields(fitted, rng, len(thetas), last_year=True), fitted.estimate.log_density
     mean = mode - skew_shift(fitted)
     at_mode = expected_productivity(fitted, fitted.estimate.theta[None], mode, 0 * steps[:1])
     x = fields.log_density[:, -1] + (mean - mode)[-1] + np.tensordot(steps, fitted.mode_shifts[:, -1], 1)

@@ -83,10 +83,10 @@ def survey_axes(fitted: Fitted) -> dict[str, Any]:
     return {"year": fitted.problem.survey.years, "species": fitted.problem.species}
 
 
-def delta_covariance(fitted: Fitted, slopes: np.ndarray) -> np.ndarray:
-    """The covariance of some functions of each map, from their gradients over (year, species, function, knot)."""
+def delta_variance(fitted: Fitted, slopes: np.ndarray) -> np.ndarray:
+    """The variance of some functions of each map, from their gradients over (year, species, function, knot)."""
     moves = slopes @ np.moveaxis(fitted.mode_shifts, 0, -1)
-    return slopes @ fields_of(fitted).covariance @ slopes.swapaxes(-1, -2) + moves @ moves.swapaxes(-1, -2)
+    return fields_of(fitted).variance_of(slopes) + (moves**2).sum(-1)
 
 
 def index(fitted: Fitted, region: Region, statistic: str, by_stratum: bool) -> pd.DataFrame:
@@ -100,14 +100,14 @@ def index(fitted: Fitted, region: Region, statistic: str, by_stratum: bool) -> p
     parts = np.exp(fields.log_density)[:, :, None] * areas  # (year, species, stratum, knot)
     plug_in, shares = factor * parts.sum(-1), parts / parts.sum(-1, keepdims=True)
     # E Σ area · exp x ≈ Σ area · exp x̂ (1 + ½ var x − v Fᵀ), which is TMB's epsilon method.
-    excess = 0.5 * np.einsum("tpkk->tpk", fields.covariance) - fields.skew_shift
+    excess = 0.5 * fields.variance - fields.skew_shift
     correction = 1 + np.einsum("tpgk,tpk->tpg", shares, excess)
     estimate = plug_in * np.where(correction > 0, correction, np.nan)
 
     # The parameters move log(index) through the fields' mode and through the factor, and the two are correlated.
     by_factor = log_factor(fitted, theta + nudges, statistic) - log_factor(fitted, theta - nudges, statistic)
     moves = shares @ np.moveaxis(fitted.mode_shifts, 0, -1) + by_factor.T[:, None] / (2 * _STEP)
-    log_se = np.sqrt((shares @ fields.covariance * shares).sum(-1) + (moves**2).sum(-1))
+    log_se = np.sqrt(fields.variance_of(shares) + (moves**2).sum(-1))
 
     columns = {
         "estimate": estimate,

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from mist.base.errors import InputError
 from mist.derive.fitted import Fitted
-from mist.estimate.record import GRADIENT_LIMIT
 
 HIGHER_THAN_FIT = 0.01
 """A refit that gains more log-likelihood than this shows that the fit was only a local maximum."""
@@ -19,7 +18,12 @@ def require_maximum(fitted: Fitted, method: str) -> None:
             f"{method} needs estimated parameters, and these were given to evaluate(). "
             "Estimate them with mist.fit(survey, rank, start=parameters)."
         )
-    if not estimate.largest_gradient < GRADIENT_LIMIT:
+    if fitted.is_iterative:
+        raise InputError(
+            f"{method} refits the model many times and needs each maximum exactly, so it cannot take a fit of the "
+            "iterative engine. Fit with engine='exact', on fewer knots or species if need be."
+        )
+    if not estimate.is_level:
         raise InputError(f"{method} needs a fit that reached a maximum, and this did not. Its check() says what to do.")
 
 

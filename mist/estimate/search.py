@@ -55,10 +55,8 @@ class Search:
         self._explore([(start, None) for rank in ends for start in starts.all_from_data(self.problem, rank)])
         for lower, rank in pairwise([0, *ladder]):
             self._explore([self._added(lower, rank)])
-            if until_turned:
-                best = min(range(rank + 1), key=self._rough_aic)
-                if rank - best >= _RANKS_PAST_THE_BEST and self._rough_aic(rank) > self._rough_aic(best) + _CLEAR_RISE:
-                    break
+            if until_turned and has_turned({each: self._rough_aic(each) for each in self._candidates}):
+                break
         return [rank for rank in ranks if rank in self._candidates]
 
     def _explore_ranks(self, ranks: Sequence[Rank], until_turned: bool = False) -> Sequence[Rank]:
@@ -140,6 +138,12 @@ class Search:
                     nested = [done[other] for other in ranks if other in done and _is_nested(other, rank, full)]
                     done[rank] = self._lifted(unchecked[rank], nested)
                     yield done[rank]
+
+
+def has_turned(aic: Mapping[Rank, float]) -> bool:
+    numbered = {rank: value for rank, value in aic.items() if isinstance(rank, int)}
+    best, last = min(numbered, key=numbered.__getitem__, default=0), max(numbered, default=0)
+    return last - best >= _RANKS_PAST_THE_BEST and numbered[last] > numbered[best] + _CLEAR_RISE
 
 
 def stops_early(problem: Problem, ranks: Sequence[Rank]) -> bool:

@@ -47,15 +47,14 @@ class BlockCholesky:
         return noise
 
     def species_covariances(self) -> np.ndarray:
-        """F V Fᵀ for each species' own block of V = H⁻¹, in every year and then for a."""
+        """F V Fᵀ for each species' own block of V = H⁻¹, in every year."""
         n_years, P, S = self._shape
 
         def own_products(block: np.ndarray) -> np.ndarray:
             rows = block.reshape(P, S, -1)
             return rows @ rows.swapaxes(1, 2)
 
-        result = np.empty((n_years + 1, P, S, S))
-        result[-1] = own_products(self._corner_root.T)
+        result = np.empty((n_years, P, S, S))
         given_a, Z = np.zeros((2, P * S, P * S))
         for t in reversed(range(n_years)):
             root = self._roots[t]
@@ -64,3 +63,8 @@ class BlockCholesky:
             Z = root.T @ (self._borders[t] @ self._corner_root.T) - gain @ Z
             result[t] = np.einsum("pipj->pij", given_a.reshape(P, S, P, S)) + own_products(Z)
         return self._F @ result @ self._F.T
+
+    def loaded_variance(self, loading: np.ndarray) -> np.ndarray:
+        """The variance of Λ a at the knots: (species, knot)."""
+        rows = np.tensordot(loading, self._corner_root.T.reshape(*self._shape[1:], -1), 1)
+        return ((self._F @ rows) ** 2).sum(-1)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mist.base.text import joined
+from mist.derive.rank_choice import undecided_sentences
 from mist.derive.uncertainty import Z95
 from mist.plots.wording import number, rank_label
 
@@ -39,6 +40,7 @@ def rank_sentences(table: pd.DataFrame) -> list[str]:
         sentences = [f"{rank_label(best.name)} has the least AIC, and {best['weight']:.0%} of the Akaike weight."]
     if close := [rank_label(rank).lower() for rank in rivals.index[rivals["delta_aic"] < _CLOSE_IN_AIC]]:
         sentences.append(f"The data hardly tell it from {joined(close, 'or')} (ΔAIC below {_CLOSE_IN_AIC:.0f}).")
+    sentences += undecided_sentences(table)
     for rank, row in table[~table["converged"]].iterrows():
         doubt = ", but its AIC is already lower, so the choice is in doubt" * bool(row["aic"] < best["aic"])
         sentences.append(f"{rank_label(rank)} did not converge and is left out of the comparison{doubt}.")

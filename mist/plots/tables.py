@@ -39,6 +39,7 @@ def rank_table(table: pd.DataFrame) -> str:
         "n_parameters": ("Parameters", ".0f"),
         "aic": ("AIC", ",.2f"),
         "delta_aic": ("ΔAIC", ",.2f"),
+        "delta_aic_error": ("Its Monte Carlo error", ",.2f"),
         "weight": ("Weight", ".3f"),
     }
     shown = {name: column for name, column in columns.items() if name in table}

@@ -77,6 +77,16 @@ class Estimates:
         return self._fitted.estimate.log_likelihood
 
     @property
+    def engine(self) -> str:
+        """Which engine took the likelihood: "exact" or "iterative"."""
+        return self._fitted.problem.engine
+
+    @property
+    def log_likelihood_error(self) -> float:
+        """The Monte Carlo standard error of `log_likelihood`. It is 0 under the exact engine."""
+        return self._fitted.estimate.monte_carlo_error()
+
+    @property
     def n_parameters(self) -> int:
         """The number of free parameters."""
         return self._fitted.estimate.n_parameters
@@ -88,7 +98,11 @@ class Estimates:
 
     @property
     def converged(self) -> bool:
-        """Whether every gradient off a bound is below 0.01, and the Hessian is positive definite there."""
+        """Whether the likelihood is level off the bounds, and the Hessian positive definite there.
+
+        Level means that every gradient is below 0.01. Under the iterative engine it means that one more Newton step
+        would add less than 0.05 to the log-likelihood.
+        """
         return self._fitted.estimate.converged
 
     def simulate(self, *, seed: int) -> Survey:

@@ -23,7 +23,10 @@ class RankSelection(SelectionFigures):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The AIC table. A fit that did not converge stays in it, with no `delta_aic` and no weight."""
+        """The AIC table. A fit that did not converge stays in it, with no `delta_aic` and no weight.
+
+        Under the iterative engine it also has `delta_aic_error`, the Monte Carlo standard error of `delta_aic`.
+        """
         columns = ("log_likelihood", "n_parameters", "aic", "converged")
         table = pd.DataFrame(
             {column: [getattr(fit, column) for fit in self.fits.values()] for column in columns},
@@ -33,6 +36,10 @@ class RankSelection(SelectionFigures):
         support = np.exp(-0.5 * (aic - aic.min()))
         table.insert(3, "delta_aic", aic - aic.min())
         table.insert(4, "weight", (support / support.sum()).fillna(0.0))
+        if any(fit._fitted.is_iterative for fit in self.fits.values()) and table["converged"].any():
+            best = self.best._fitted.estimate
+            errors = [2 * fit._fitted.estimate.monte_carlo_error(best) for fit in self.fits.values()]
+            table.insert(4, "delta_aic_error", np.where(table["converged"], errors, np.nan))
         return table
 
     @property

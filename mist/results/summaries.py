@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mist.derive.rank_choice import undecided_sentences
 from mist.estimate.chart import SD_AT_ZERO
 from mist.estimate.constraints import rank_name
 from mist.model.anisotropy import stretch_of
@@ -88,6 +89,8 @@ def selection_summary(selection: "RankSelection") -> str:
         likelihood, aic, delta = (
             f"{value:.2f}" if np.isfinite(value) else "-" for value in (row.log_likelihood, row.aic, row.delta_aic)
         )
+        if getattr(row, "delta_aic_error", 0) > 0:
+            delta += f" ± {row.delta_aic_error:.2f}"
         weight = f"{row.weight:.3f}" if fit.converged else "-"
         rows.append([str(fit.rank), likelihood, str(row.n_parameters), aic, delta, weight, ", ".join(marks)])
     title = f"Rank of B by AIC: {_size(next(iter(fits.values())))}"
@@ -101,6 +104,10 @@ def _conclusions(selection: "RankSelection", best: "Fit | None") -> list[str]:
     sentences = [f"AIC chooses {rank_name(best.rank, best.model)}."]
     if close := [rank_name(fit.rank) for fit in others if fit.converged and round(fit.aic - best.aic, 2) < _CLOSE_AIC]:
         sentences[0] += f" Within {_CLOSE_AIC:g} of it, and so about as well supported: {', '.join(close)}."
+    sentences += undecided_sentences(selection.table)
+    numbers = [rank for rank in selection.fits if isinstance(rank, int)]
+    if len(numbers) > 2 and max(numbers) < len(best.species) - 1:
+        sentences.append(f"No rank above {max(numbers)} was fitted.")
     if failed := [rank_name(fit.rank) for fit in others if not fit.converged]:
         sentences.append(f"Left out of the choice: {', '.join(failed)}. selection.fits[rank].check() says why.")
     if doubts := [verdict.name for verdict in best.check().failed]:
@@ -137,6 +144,8 @@ def _facts(fit: "Fit") -> str:
         facts["Likelihood"] = (
             f"log-likelihood {fit.log_likelihood:.2f}, {fit.n_parameters} parameters, AIC {fit.aic:.2f}"
         )
+        if fit._fitted.is_iterative:
+            facts["Engine"] = _engine(fit)
         facts["Eigenvalues"] = f"of C = I + B: {_eigenvalues(fit)}"
         facts["Range"] = f"{with_error(fit.parameters.range, float(fit._fitted.standard_errors['range']))} km"
         if fit.parameters.anisotropy is not None:
@@ -146,6 +155,14 @@ def _facts(fit: "Fit") -> str:
                 f"{shortest:,.4g} km across it"
             )
     return "\n".join(_wrapped(text, f"  {label:<13}") for label, text in facts.items())
+
+
+def _engine(fit: "Fit") -> str:
+    estimate = fit._fitted.estimate
+    return (
+        f"iterative, with {fit._fitted.problem.probes} probes. The log-likelihood has a Monte Carlo error of "
+        f"{fit.log_likelihood_error:.2g}."
+    ) + f" Standard errors are from the {estimate.errors_from}." * (estimate.covariance is not None)
 
 
 def _eigenvalues(fit: "Fit") -> str:

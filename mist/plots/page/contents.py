@@ -23,6 +23,7 @@ class Findings:
     stopped_short: bool
     """Whether it was optimised, and did not converge."""
     seed: int
+    errors_from: str = "Hessian"
     B: pd.DataFrame
     B_se: pd.DataFrame
     parameters: pd.DataFrame
@@ -45,6 +46,8 @@ class Contents:
     families: Mapping[str, str]
     model: Model
     optimised: bool
+    probes: int = 0
+    """Of the iterative engine, if that was used."""
     ranks: pd.DataFrame
     """The AIC table; for a single fit, one row without `delta_aic` and `weight`."""
     checks: Mapping[int | str, Checks]

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from mist.base.text import joined
 from mist.estimate.constraints import rank_name
-from mist.estimate.record import GRADIENT_LIMIT
+from mist.estimate.record import GAIN_LIMIT, GRADIENT_LIMIT
 from mist.model.families import FAMILIES
 from mist.model.wording import option_sentences
 from mist.plots.page.contents import Contents, Findings
@@ -82,17 +82,23 @@ def _model(contents: Contents) -> str:
 
 def _estimation(contents: Contents) -> str:
     laplace = "The fields were integrated out by the Laplace approximation (Skaug and Fournier 2006)"
+    level = f"every gradient component off a bound was below {GRADIENT_LIMIT}"
+    if contents.probes:
+        laplace += f", whose log-determinant was estimated by Lanczos quadrature with {contents.probes} fixed probes"
+        level = f"a further Newton step would have added less than {GAIN_LIMIT} to the log-likelihood"
     if not contents.optimised:
         return f"{laplace}, at parameter values that were given and not estimated."
     table, is_real = contents.ranks, contents.model.eigenvalues == "real"
     sentences = [
         f"{laplace}, and the parameters estimated by maximum likelihood, with the eigenvalues of I + B "
-        f"{'real and ' * is_real}at most 1 in modulus. A fit counted as converged when every "
-        f"gradient component off a bound was below {GRADIENT_LIMIT} and the Hessian was positive definite there."
+        f"{'real and ' * is_real}at most 1 in modulus. A fit counted as converged when "
+        f"{level} and the Hessian was positive definite there."
     ]
-    models = joined(map(rank_name, table.index))
+    models = joined([rank_name(rank, contents.model) for rank in table.index])
     if len(table) == 1:
-        sentences.append(f"We fitted {models}{'' if isinstance(table.index[0], str) else ' of B'}.")
+        sentences.append(
+            f"We fitted {models}{'' if isinstance(table.index[0], str) or contents.model.neutral else ' of B'}."
+        )
     else:
         sentences.append(f"We compared {models} by AIC, where the rank is that of B.")
         if contents.findings is not None:
@@ -106,8 +112,8 @@ def _estimation(contents: Contents) -> str:
 
 def _results(findings: Findings) -> str:
     errors = (
-        "Standard errors came from the inverse Hessian by the delta method, and intervals for eigenvalues and "
-        "correlations from draws of the parameters."
+        f"Standard errors came from the inverse {findings.errors_from} by the delta method, and intervals for "
+        "eigenvalues and correlations from draws of the parameters."
         if findings.parameters["se"].gt(0).any()
         else "All intervals hold the parameters fixed, and so understate the uncertainty."
     )
