@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from mist.laplace.kernels import kernel
+from mist.laplace.kernels import batched_kernel
 from mist.laplace.prior import Prior
 from mist.laplace.separable import year_weight
 from mist.model.process import Precision
@@ -44,7 +44,7 @@ def _inverse_root(matrix: Array) -> tuple[Array, Array]:
     return solve_triangular(lower, identity, lower=True), 2 * jnp.log(jnp.einsum("spp->sp", lower)).sum()
 
 
-@kernel
+@batched_kernel
 def factorise(prior: Prior, w: Array, knot_weight: Array) -> tuple[Columns, Array]:
     """The factors, and log|H₀|."""
     blocks, basis, v = prior.precision, prior.basis, year_weight(w)

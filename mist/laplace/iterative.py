@@ -20,7 +20,7 @@ from mist.laplace.stochastic import BATCH
 FEW_PROBES = 2 * BATCH
 """What guides the search."""
 _TIGHTEST = 1e-4
-_FORCING, _WARM_FORCING = 3e-3, 0.1
+_FORCING, _ROUGH_FORCING, _WARM_FORCING = 3e-3, 0.01, 0.1
 
 
 def _solve(prior: Prior, factors: Columns, w: Array, right: Array, *guess_and_goals: Any) -> Solution:
@@ -67,7 +67,7 @@ class IterativeLikelihood(Likelihood):
 
         def one(batch: int) -> tuple[stochastic.Contractions, float]:
             signs: Any = stochastic.signs(self.data.shape, batch)
-            start: Any = (np.zeros(signs.shape, np.float32), _FORCING)
+            start: Any = (np.zeros(signs.shape, np.float32), _ROUGH_FORCING if warm else _FORCING)
             if warm and batch in self._solved:
                 start = self._solved[batch], _WARM_FORCING
             missed, alpha, history = stochastic.probed_part(factors, mode.w, signs, *start)
@@ -83,6 +83,11 @@ class IterativeLikelihood(Likelihood):
             remainders.append(remainder)
         values = float(log_det) + float(first_term) + np.array(remainders)
         return factors, stochastic.determinant(prior, values.mean(), whole, total, float(len(values))), values
+
+    def with_one_batch(self) -> "IterativeLikelihood":
+        twin = self.__copy__()
+        twin.probes = BATCH
+        return twin
 
     def forget_probes(self) -> None:
         """Make the surrogate's next value a true estimate."""

@@ -1,5 +1,6 @@
 """`jax.jit` for the engine's kernels."""
 
+import threading
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -42,3 +43,18 @@ class kernel(Generic[Arguments, Result]):
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         return self.compiled(*arguments, **keywords)
+
+
+_TURN = threading.Lock()
+
+
+class batched_kernel(kernel[Arguments, Result]):
+    """A kernel that factorises a stack of matrices. These run one at a time.
+
+    On the CPU such a kernel holds one of XLA's threads while it waits for the others, so as many at once as there are
+    cores would wait for ever.
+    """
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with _TURN:
+            return jax.block_until_ready(super().__call__(*arguments, **keywords))

@@ -17,7 +17,7 @@ from jax import Array
 from mist.laplace import columns, krylov
 from mist.laplace.batches import WIDTH, side_by_side
 from mist.laplace.columns import Columns, as_batch
-from mist.laplace.kernels import kernel
+from mist.laplace.kernels import batched_kernel, kernel
 from mist.laplace.likelihood import Evaluation
 from mist.laplace.prior import Data
 
@@ -38,7 +38,7 @@ class PairedDraws(NamedTuple):
     """The covariance of a under H₀: (column, species, species)."""
 
 
-@kernel
+@batched_kernel
 def _control(factors: Columns, noise: Array) -> Array:
     """u₀, from standard noise over (year and then a, column, species, draw)."""
     a = jnp.linalg.cholesky(factors.corner_inverse) @ noise[-1]

@@ -90,8 +90,9 @@ def prior_at(values: process.Values, data: Data, anchor: Basis | None = None) ->
     basis = spatial_basis(R, data.knot_weight) if anchor is None else moved_basis(anchor, R)
     if "productivity_range" in values:
         own = own_correlations(values, data, basis)
-        blocks = blocks._replace(own=jnp.linalg.inv(own) - jnp.eye(len(R)))
-        log_det -= jnp.linalg.slogdet(own)[1].sum()
+        # One species at a time: see `batched_kernel`.
+        blocks = blocks._replace(own=jax.lax.map(jnp.linalg.inv, own) - jnp.eye(len(R)))
+        log_det -= jax.lax.map(jnp.linalg.slogdet, own)[1].sum()
     return Prior(blocks, log_det, jnp.broadcast_to(prior_mean(values, data), data.shape), R, basis)
 
 

@@ -127,7 +127,7 @@ def _turned(blocks: Precision, old: Basis, new: Basis) -> tuple[Precision, Array
     """The blocks in another basis, and what log|H₀| misses by keeping only the diagonal of `own`."""
     turn, identity = old.inverse @ new.factor, jnp.eye(len(new.spread))
     own = turn.T @ (identity + blocks.own) @ turn
-    missed = jnp.linalg.slogdet(own)[1].sum() - jnp.log(jnp.einsum("pss->ps", own)).sum()
+    missed = jax.lax.map(jnp.linalg.slogdet, own)[1].sum() - jnp.log(jnp.einsum("pss->ps", own)).sum()
     return blocks._replace(own=own - identity), missed
 
 

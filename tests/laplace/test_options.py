@@ -47,7 +47,7 @@ def test_value_mode_and_variance_agree_with_the_dense_version(case):
     np.testing.assert_allclose(found.density()["log_density_se"].values.ravel(), np.sqrt(variance), rtol=1e-6)
     prior, mode = jax.device_get((found._fitted.evaluation.prior, found._fitted.evaluation.mode))
     blocks = BlockCholesky(prior.precision, prior.basis.factor, mode.w).species_covariances()
-    np.testing.assert_allclose(np.einsum("tpkk->tpk", blocks[:-1]).ravel(), variance, rtol=1e-6)
+    np.testing.assert_allclose(np.einsum("tpkk->tpk", blocks).ravel(), variance, rtol=1e-6)
 
 
 @pytest.mark.parametrize("surrogate", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -90,8 +90,8 @@ def test_portable_kernel_takes_own_ranges():
         found = exact.exact_determinant(prior, mode.w)
     F = prior.basis.factor
     np.testing.assert_allclose(found.by_curvature, fitted.evaluation.variance, rtol=1e-9)
-    expected = BlockCholesky(prior.precision, F, mode.w).species_covariances()[-1]
-    np.testing.assert_allclose(F @ np.asarray(found.by_precision.own) @ F.T, expected, atol=1e-10)
+    root = BlockCholesky(prior.precision, F, mode.w)._corner_root.T.reshape(*mode.w.shape[1:], -1)
+    np.testing.assert_allclose(found.by_precision.own, root @ root.mT, atol=1e-10)
 
 
 @pytest.mark.slow

@@ -36,6 +36,22 @@ def test_every_kernel_lowers_for_cuda():
             assert "lapack" not in text
 
 
+def test_every_kernel_of_the_iterative_engine_lowers_for_cuda(monkeypatch):
+    calls, kind = {}, type(mode.expand)
+    real = kind.__call__
+
+    def noted(self, *arguments):
+        calls[self.function] = arguments
+        return real(self, *arguments)
+
+    monkeypatch.setattr(kind, "__call__", noted)
+    mist.fit(toy_survey(), 2, engine="iterative", progress=False).density()
+    assert {"probed_part", "solve_hessian", "information_times", "_pass"} <= {each.__name__ for each in calls}
+    with computing():
+        for function, arguments in calls.items():
+            assert "lapack" not in jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+
+
 def test_all_ranks_and_replicates_share_one_compilation(caplog):
     toy_selection()
     with caplog.at_level(logging.WARNING, logger="jax"), jax.log_compiles():
