@@ -1,6 +1,6 @@
 """Does each option converge on the Gulf and Baltic surveys, and is a wider model never below one inside it?
 
-python benchmarks/options.py [OPTION ...] [--only gulf|baltic] [--surveys FOLDER] [--jobs N]
+python benchmarks/options.py [OPTION ...] [--only gulf|baltic] [--surveys FOLDER] [--knots N] [--jobs N]
 
 Every fit starts cold, at full rank unless the option needs rank 0. It exits with an error if either answer is no.
 """
@@ -54,22 +54,27 @@ def cases(name: str, survey: mist.Survey) -> dict[str, Case]:
         "barrier": Case({"barrier": True}),
         **{initial: Case({"initial": initial}) for initial in ("equilibrium", "free")},
         **{family: Case({"family": family}) for family in ("tweedie", "delta_gamma")},
+        **{family: Case({"family": family}, counts=True) for family in ("negative_binomial", "lognormal_poisson")},
     }
 
 
 @cache
-def read(folder: Path, name: str) -> mist.Survey:
+def read(folder: Path, name: str, counts: bool = False) -> mist.Survey:
     file, reading = SURVEYS[name]
-    return mist.read_survey(folder / file, **reading, years=(1971, 2012) if name == "gulf" else None)
+    reading = reading | {"years": (1971, 2012) if name == "gulf" else None}
+    if not counts:
+        return mist.read_survey(folder / file, **reading)
+    # FishGlob's numbers are raised to a standard tow, and so are not whole.
+    tows = pd.read_csv(folder / file).assign(num=lambda rows: rows["num"].round()).drop(columns=["wgt", "wgt_cpua"])
+    return mist.read_survey(tows, **reading, absent="zero")
 
 
-def run(folder: Path, task: tuple[str, str]) -> dict[str, Any]:
-    survey, start = read(folder, task[0]), time.process_time()
-    case = cases(task[0], survey)[task[1]]
+def run(folder: Path, knots: int | None, task: tuple[str, str]) -> dict[str, Any]:
+    case, start = cases(task[0], read(folder, task[0]))[task[1]], time.process_time()
+    survey = read(folder, task[0], case.counts)
+    keywords = {"mesh": mist.make_mesh(survey, knots=knots), "model": mist.Model(**case.options)}
     with warnings.catch_warnings(action="ignore"):  # Convergence is recorded.
-        fit = mist.fit(
-            survey, 0 if case.rank_0 else len(survey.species), model=mist.Model(**case.options), progress=False
-        )
+        fit = mist.fit(survey, 0 if case.rank_0 else len(survey.species), **keywords, progress=False)
     found = {"log_likelihood": fit.log_likelihood, "n_parameters": fit.n_parameters, "aic": fit.aic}
     return {**found, "converged": fit.converged, "cpu_seconds": time.process_time() - start}
 
@@ -91,6 +96,7 @@ def main() -> None:
     parser.add_argument("options", nargs="*", help="the default is all")
     parser.add_argument("--only", choices=("gulf", "baltic"))
     parser.add_argument("--surveys", type=Path, default=Path("../shared/data/surveys"))
+    parser.add_argument("--knots", type=int)
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
     folder, wrong = arguments.surveys.resolve(), []
@@ -100,7 +106,7 @@ def main() -> None:
             if unknown := set(arguments.options) - set(described):
                 parser.error(f"{name} has no option {', '.join(unknown)}; it has {', '.join(described)}")
             tasks = [(name, option) for option in arguments.options or described]
-            for position, row in as_finished(partial(run, folder), tasks, executor):
+            for position, row in as_finished(partial(run, folder, arguments.knots), tasks, executor):
                 found[tasks[position][1]] = row
                 print(*tasks[position], *(f"{key}={round(value, 2)}" for key, value in row.items()), flush=True)
             wrong += faults(name, found, described)

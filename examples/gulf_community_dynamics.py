@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("survey", nargs="?", default="../shared/data/surveys/gulf_st_lawrence.csv.gz")
     parser.add_argument("--species", type=int, default=26, help="how many species, from the most often caught")
     parser.add_argument("--draws", type=int, default=499, help="surrogates for each test of nonlinearity")
-    parser.add_argument("--out", type=Path, default=Path("gulf_community"))
+    parser.add_argument("--out", type=Path, default=Path("output/gulf_community"))
     options = parser.parse_args()
 
     commonest = pd.read_csv(options.survey)["species"].value_counts().index[: options.species]

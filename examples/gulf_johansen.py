@@ -19,7 +19,7 @@ YEARS = (1971, 2002)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/surveys/gulf_st_lawrence.csv.gz"))
-    parser.add_argument("--out", type=Path, default=Path("gulf_johansen"), help="the folder for the figures")
+    parser.add_argument("--out", type=Path, default=Path("output/gulf_johansen"), help="the folder for the figures")
     parser.add_argument("--series-only", action="store_true", help="skip the spatial model, which takes minutes")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

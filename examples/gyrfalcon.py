@@ -58,7 +58,7 @@ def table_6(series: pd.DataFrame, convention: str, draws: int = 10_000) -> pd.Da
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data/series/gyrfalcon.csv"))
-    parser.add_argument("--out", type=Path, default=Path("gyrfalcon"), help="the folder for the figures")
+    parser.add_argument("--out", type=Path, default=Path("output/gyrfalcon"), help="the folder for the figures")
     arguments = parser.parse_args()
     series = read_series(arguments.data)
 

@@ -93,14 +93,14 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=10, help="parameter sets for each model")
     parser.add_argument("--replicates", type=int, default=1, help="series for each set and level of noise")
     parser.add_argument("--fits", nargs="+", choices=FITS, default=list(FITS))
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
     cases = design(options.sets, options.replicates, options.seed)
     judge = partial(wrong_choices, fits=options.fits)
-    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
-        results = pd.DataFrame((pool.map if options.workers > 1 else map)(judge, cases))
+    with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
+        results = pd.DataFrame((pool.map if options.jobs > 1 else map)(judge, cases))
 
     print(f"{'noise':<7}{'fit':<13}{'wrong model chosen':<21}published")
     for noise, rows in results.groupby("noise"):

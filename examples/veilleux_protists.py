@@ -14,7 +14,7 @@ def main() -> None:
     parser.add_argument("series", nargs="?", default="../shared/data/series/veilleux_paramecium_didinium.csv")
     parser.add_argument("--days", type=float, default=36, help="how much of the experiment to fit")
     parser.add_argument("--draws", type=int, default=50, help="bootstrap draws; 0 for none")
-    parser.add_argument("--out", type=Path, default=Path("veilleux"))
+    parser.add_argument("--out", type=Path, default=Path("output/veilleux"))
     options = parser.parse_args()
 
     # Both are counts, not biomass, so nothing holds the conversion efficiency under 1.
