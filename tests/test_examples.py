@@ -14,7 +14,9 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def run_example(name, *arguments):
     command = [sys.executable, EXAMPLES / name, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=True, encoding="utf-8")
+    done = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 @pytest.mark.slow
@@ -26,6 +28,40 @@ def test_simulation_study_resumes_and_draws_its_figures(tmp_path):
     assert "2 of 4 replicates are already done" in resumed.stderr
     assert {path: path.stat().st_mtime_ns for path in first} == first
     assert len(list(tmp_path.glob("figure*.png"))) == 4
+
+
+SURVEYS, SERIES = "data/surveys/", "data/series/"
+SMALL = {
+    "alaska_harvest": (SURVEYS + "goa_mice_example.rda", "--knots", 8, "--species", "Gadus macrocephalus"),
+    "baltic_barrier": (SURVEYS + "baltic.csv.gz", "--knots", 12),
+    "bering_community": (SURVEYS + "eastern_bering_sea.csv.gz", *"--species 3 --knots 6 --rank 1 --factors 1".split()),
+    "bering_index": (SURVEYS + "eastern_bering_sea.csv.gz", "--grid", "data/grids/eastern_bering_sea.csv.gz", "--knots", 6),
+    "control_error_rates": ("--runs", 2),
+    "control_test_power": ("--runs", 1, "--draws", 99, "--noise", 0.4),
+    "gulf_case_study": (SURVEYS + "gulf_st_lawrence.csv.gz", "--knots", 6),
+    "gulf_community_dynamics": (SURVEYS + "gulf_st_lawrence.csv.gz", "--species", 5, "--draws", 19),
+    "gulf_johansen": (SURVEYS + "gulf_st_lawrence.csv.gz", "--series-only"),
+    "gyrfalcon": (SERIES + "gyrfalcon.csv",),
+    "lake_geneva": (SERIES + "lake_geneva.csv", "--years", 1, "--draws", 0),
+    "numpyro_factor": ("--draws", 15),
+    "predation_identifiability": ("--sets", 1, "--fits", "process"),
+    "rank_test_size": ("--runs", 1),
+    "simulation_limit": ("--replicates", 3),
+    "simulation_study": ("--replicates", 1, "--sites", 8, "--years", 12),
+    "veilleux_protists": (SERIES + "veilleux_paramecium_didinium.csv", "--days", 10, "--draws", 0),
+}
+
+
+def test_every_example_has_a_small_size():
+    assert {path.stem for path in EXAMPLES.glob("*.py")} == set(SMALL)
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("name", SMALL)
+def test_an_example_runs_at_a_small_size(name, tmp_path, monkeypatch):
+    arguments = [shared(word) if str(word).startswith("data/") else word for word in SMALL[name]]
+    monkeypatch.chdir(tmp_path)
+    assert run_example(f"{name}.py", *arguments).stdout
 
 
 def test_simulation_study_has_the_papers_design():

@@ -12,7 +12,9 @@ def undecided_sentences(table: pd.DataFrame) -> list[str]:
     if "delta_aic_error" not in table:
         return []
     close = table.index[table["delta_aic"] < _DECISIVE_ERRORS * table["delta_aic_error"]]
+    if close.empty:
+        return []
     return [
         f"The order is undecided between the best model and {joined(map(rank_name, close))}: ΔAIC is less than "
         "twice its Monte Carlo error. More probes would sharpen it."
-    ] * (len(close) > 0)
+    ]

@@ -90,8 +90,9 @@ def with_engine(problem: Problem, engine: str, probes: int | None) -> tuple[Prob
     free = psutil.virtual_memory().available
     if engine == "auto":
         exact, iterative = (cost(each, shape_of(problem)) for each in (EXACT, ITERATIVE))
-        is_too_much = exact.seconds > max(_PATIENCE_SECONDS, iterative.seconds) or exact.bytes > _USABLE_MEMORY * free
-        engine = ITERATIVE if can_iterate and is_too_much else EXACT
+        is_too_slow = exact.seconds > max(_PATIENCE_SECONDS, iterative.seconds)
+        is_too_large = exact.bytes > max(_USABLE_MEMORY * free, iterative.bytes)
+        engine = ITERATIVE if can_iterate and (is_too_slow or is_too_large) else EXACT
         note = f"Using the iterative engine, since one exact fit would take about {_described(exact)}."
     _check_memory(engine, shape_of(problem), free, can_iterate)
     return (problem, "") if engine == EXACT else (replace(problem, engine=ITERATIVE, probes=probes), note)
@@ -102,7 +103,7 @@ def _check_memory(engine: str, shape: Shape, free: float, can_iterate: bool) -> 
     if needed > _USABLE_MEMORY * free:
         fitting = [n for n in range(3, n_knots) if cost(engine, (n_years, n_species, n)).bytes < 0.8 * free]
         remedies = [
-            *["engine='iterative'"] * (engine == EXACT and can_iterate),
+            *["engine='iterative'"] * (can_iterate and cost(ITERATIVE, shape).bytes < 0.8 * free),
             "fewer species",
             *(f"at most {n} knots (mesh=mist.make_mesh(survey, knots=…))" for n in fitting[-1:]),
         ]

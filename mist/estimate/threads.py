@@ -16,7 +16,8 @@ def local_threads(problem: Problem) -> Iterator[ThreadPoolExecutor | None]:
     """Two threads where they help, and no executor where they do not."""
     n_years, n_species, n_knots = problem.data.shape
     block = n_species * n_knots
-    if usable_cores() < 2 or block < _LEAST_BLOCK or n_years * block**2 > _MOST_NUMBERS:
+    is_too_large = problem.engine == "exact" and n_years * block**2 > _MOST_NUMBERS
+    if usable_cores() < 2 or block < _LEAST_BLOCK or is_too_large:
         yield None
         return
     with ThreadPoolExecutor(2) as pool:

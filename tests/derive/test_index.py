@@ -44,7 +44,7 @@ def test_matches_the_reference_index():
 
 def test_covariance_blocks_are_those_of_the_dense_inverse(fit):
     dense, fields = dense_covariance(fit), fields_of(fit._fitted)
-    np.testing.assert_allclose(fields.covariance, np.einsum("tpktpj->tpkj", dense)[:-1], atol=1e-8)
+    np.testing.assert_allclose(fields._blocks, np.einsum("tpktpj->tpkj", dense)[:-1], atol=1e-8)
     of_a = np.einsum("pkpk->pk", dense[-1, :, :, -1])
     np.testing.assert_allclose(fields.productivity_variance, fit.parameters.productivity_sd[:, None] ** 2 * of_a, 1e-6)
 
@@ -116,7 +116,7 @@ def test_centre_and_area_match_their_simulated_means_and_spreads(fit, grid):
     fixed = at(fit, fit._fitted.estimate.theta)
     fields, knot = fields_of(fixed._fitted), fit.density(grid)["knot"].to_numpy()
     mean = fields.log_density[-1, 0] - fields.skew_shift[-1, 0]
-    noise = np.random.default_rng(1).multivariate_normal(0 * mean, fields.covariance[-1, 0], 20_000)
+    noise = np.random.default_rng(1).multivariate_normal(0 * mean, fields._blocks[-1, 0], 20_000)
     d, area = np.exp(mean + np.vstack([noise, -noise]))[:, knot], grid["area"].to_numpy()
     centres = (d * area) @ grid[["x", "y"]].to_numpy() / (d @ area)[:, None]
     log_area = np.log((d @ area) ** 2 / (d**2 @ area))

@@ -16,7 +16,7 @@ def central_difference_errors(found):
         exact = Objective(Likelihood(problem.data, estimate.log_density), surrogate=False)
         state = begin(exact, point_of(problem, estimate), 1e-9)
         chart = Chart(problem, state.point)
-        steps = np.hstack(hessian._directions(chart, state))
+        steps = np.hstack(hessian.unit_directions(chart, state))
         ends = [[exact(chart.move(h * step).theta, 1e-9).gradient for step in steps.T] for h in (1e-3, -1e-3)]
     matrix = np.subtract(*ends) / 2e-3 @ chart.jacobian @ steps
     matrix += steps.T @ chart.curvature(state.evaluation.gradient) @ steps

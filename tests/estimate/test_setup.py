@@ -95,7 +95,8 @@ def test_samples_in_degrees_on_a_mesh_in_km_are_noticed():
 
 
 def test_a_fit_that_would_not_fit_in_memory_says_what_to_reduce(monkeypatch):
-    monkeypatch.setattr(engines.psutil, "virtual_memory", lambda: SimpleNamespace(available=100_000))
+    free = engines.cost("exact", (16, 2, 3)).bytes / 0.79
+    monkeypatch.setattr(engines.psutil, "virtual_memory", lambda: SimpleNamespace(available=free))
     with pytest.raises(mist.InputError, match="fewer species, or at most 3 knots"):
         mist.fit(toy_survey(), 1)
     setup.problem_to_fit(toy_survey(), mist.make_mesh(toy_survey(), knots=3), None)

@@ -109,7 +109,7 @@ class MARFit(Result):
         return values[np.argsort(-np.abs(values), kind="stable")]
 
     @property
-    def stable(self) -> bool:
+    def is_stable(self) -> bool:
         return bool(np.abs(self.eigenvalues[0]) < 1)
 
     @property
@@ -182,7 +182,7 @@ class MARFit(Result):
             "",
             f"log-likelihood {self.log_likelihood:.2f} with {self.n_parameters} parameters: "
             f"AIC {self.aic:.1f}, AICc {self.aicc:.1f}, BIC {self.bic:.1f}",
-            f"{'Stable' if self.stable else 'Not stable'}: the largest eigenvalue has modulus {radius:.3f}.",
+            f"{'Stable' if self.is_stable else 'Not stable'}: the largest eigenvalue has modulus {radius:.3f}.",
         ]
         vanished = by_species.index[by_species["process_sd"] < 1e-4 * self.series.std()]
         if structure.has_error and len(vanished):

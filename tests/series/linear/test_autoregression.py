@@ -91,9 +91,9 @@ def test_simulations_follow_the_covariates_of_the_same_year():
 
 def test_an_explosive_fit_is_called_unstable():
     fit = fit_mar(autoregression([[1.2]]))
-    assert not fit.stable
+    assert not fit.is_stable
     assert "Not stable" in fit.summary()
-    assert fit_mar(SERIES).stable
+    assert fit_mar(SERIES).is_stable
     with pytest.raises(InputError, match="explodes"):
         fit.simulate(5000)
 

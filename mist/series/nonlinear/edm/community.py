@@ -55,7 +55,7 @@ class CommunityDynamics(Result):
     def plot(self) -> "Figure":
         side = 3.2 + 0.2 * len(self.table)
         figure, (left, right) = panels(2, size=(0.85 * side, side))
-        self.tree.draw(left)
+        self.tree._draw(left)
         draw_matrix(figure, right, self.co_prediction.rho.loc[self.table.index, self.table.index])
         right.set(yticklabels=[], title="Co-prediction by S-map; the row is the library")
         return figure

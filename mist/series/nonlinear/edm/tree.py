@@ -55,10 +55,10 @@ class SpeciesTree(Result):
 
     def plot(self) -> "Figure":
         figure, (axes,) = panels(size=(7.5, 1.5 + 0.25 * len(self.species)))
-        self.draw(axes)
+        self._draw(axes)
         return figure
 
-    def draw(self, axes: "Axes") -> None:
+    def _draw(self, axes: "Axes") -> None:
         """Draw the tree with its leaves on the right, the first at height 0."""
         from scipy.cluster.hierarchy import leaves_list
 

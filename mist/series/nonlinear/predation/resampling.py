@@ -27,7 +27,7 @@ class FitBootstrap(Result):
 
     estimates: pd.Series
     draws: pd.DataFrame
-    failed: int  # resamples that could not be integrated, and are not among the draws
+    n_failed: int  # resamples that could not be integrated, and are not among the draws
 
     @property
     def expected_chi_square(self) -> float:
@@ -53,8 +53,8 @@ class FitBootstrap(Result):
         ]
         if unfinished := int((~self.draws["converged"]).sum()):
             lines.append(f"{unfinished} refits were still improving when they were stopped.")
-        if self.failed:
-            lines.append(f"{self.failed} more resamples could not be integrated and are left out.")
+        if self.n_failed:
+            lines.append(f"{self.n_failed} more resamples could not be integrated and are left out.")
         return "\n".join(lines)
 
     def plot(self) -> "Figure":
