@@ -63,8 +63,8 @@ def community(rng: np.random.Generator, n_species: int, rank: int) -> mist.Param
         productivity=-B.sum(1) * 2,
         productivity_sd=0.05,
         initial_offset=2 + B.sum(1) * 2,
-        catch_sd=0.6,
-        encounter_rate=0.5,
+        catch_sd=0.3,
+        encounter_rate=1.0,
     )
 
 

@@ -34,8 +34,14 @@ SURVEYS, SERIES = "data/surveys/", "data/series/"
 SMALL = {
     "alaska_harvest": (SURVEYS + "goa_mice_example.rda", "--knots", 8, "--species", "Gadus macrocephalus"),
     "baltic_barrier": (SURVEYS + "baltic.csv.gz", "--knots", 12),
-    "bering_community": (SURVEYS + "eastern_bering_sea.csv.gz", *"--species 3 --knots 6 --rank 1 --factors 1".split()),
-    "bering_index": (SURVEYS + "eastern_bering_sea.csv.gz", "--grid", "data/grids/eastern_bering_sea.csv.gz", "--knots", 6),
+    "bering_community": (SURVEYS + "eastern_bering_sea.csv.gz", "--species=3", "--knots=6", "--rank=1", "--factors=1"),
+    "bering_index": (
+        SURVEYS + "eastern_bering_sea.csv.gz",
+        "--grid",
+        "data/grids/eastern_bering_sea.csv.gz",
+        "--knots",
+        6,
+    ),
     "control_error_rates": ("--runs", 2),
     "control_test_power": ("--runs", 1, "--draws", 99, "--noise", 0.4),
     "gulf_case_study": (SURVEYS + "gulf_st_lawrence.csv.gz", "--knots", 6),

@@ -80,7 +80,9 @@ with contextlib.suppress(SystemExit):
     main()
 assert not {"jax", "pandas", "scipy", "matplotlib"} & set(sys.modules)
 """
-    assert "--species" in subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.decode()
+    assert (
+        "--species" in subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.decode()
+    )
 
 
 if __name__ == "__main__":

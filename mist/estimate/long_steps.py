@@ -10,7 +10,7 @@ from mist.estimate.chart import Chart
 from mist.estimate.optimiser import Proposal, State, propose
 from mist.estimate.problem import Problem
 
-_MOST_PIECES = 12
+_MOST_PIECES = 16
 _WORTHWHILE_SHARE = 0.03
 # Keeps the caution finite at a singular Σ.
 _SOFTENING = 0.02
@@ -52,7 +52,7 @@ def long_step(problem: Problem, start: State, radius: float) -> Proposal:
             state = State(piece.point, origin._replace(gradient=origin.gradient + pull), start.curvature)
             chart, fallen, travelled = Chart(problem, piece.point), fall, travelled + piece.length
         if quality < 0.25:
-            reach = 0.4 * (piece.length or reach)
+            reach = (0.4 if quality > -3 else 0.15) * (piece.length or reach)
         elif quality > 0.7:
             reach = max(reach, 2 * piece.length)
     return Proposal(state.point, float(fallen), min(travelled, radius))

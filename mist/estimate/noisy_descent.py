@@ -1,24 +1,27 @@
 """The optimiser of `optimiser.py`, for a gradient that comes from probes.
 
-That gradient is smooth in θ, but is not the derivative of the probes' own log-likelihood. So every step is judged by
-the gradients at its two ends, and the value is carried along by adding up those falls.
+That gradient is smooth in θ, but is not the derivative of the probes' own log-likelihood. So a step is judged by the
+gradients at its two ends. Those can mislead over a long step, which the values must then bear out, within their noise.
 """
 
+from collections import deque
 from contextlib import suppress
+from functools import reduce
 
 import numpy as np
 
-from mist.estimate.chart import Chart
-from mist.estimate.optimiser import Report, State, bfgs_update, propose
+from mist.estimate.long_steps import cautious, long_step
+from mist.estimate.optimiser import Report, State, bfgs_update
 from mist.estimate.problem import Problem
 from mist.laplace.iterative import IterativeLikelihood
 from mist.laplace.mode import InnerFailure
 
-_FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 1.0, 4.0, 1e-6
+_FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 1.0, 8.0, 1e-6
 _MOST_STEPS = 300
-_STALE_AFTER, _ALWAYS_STALE_AFTER = 2.0, 3000.0
-# The average information costs about one evaluation for this many parameters.
-_PARAMETERS_PER_STEP = 100
+_SHORT_FALL, _SHORT_LENGTH, _FAR_FALL = 10.0, 0.5, 20.0
+# The average information goes stale after a fall of this much for each entry of θ.
+_STALE_AFTER = 0.15
+_REMEMBERED, _PATIENCE = 15, 8
 
 
 def descend(
@@ -29,35 +32,67 @@ def descend(
     *,
     least_fall: float,
     correction: np.ndarray | float = 0.0,
+    most_fall: float = np.inf,
 ) -> State:
-    """Go downhill by the few probes' gradient plus `correction`, until a full step would gain under `least_fall`."""
-    radius, chart = _FIRST_RADIUS, Chart(problem, state.point)
-    patience, age, fallen = len(state.point.theta) // _PARAMETERS_PER_STEP, 0, 0.0
+    """Go downhill by the few probes' gradient plus `correction`, until a full step would gain under `least_fall`.
+
+    That last step is taken on trust, so the point that comes back has not been evaluated. It also stops once it has
+    gained `most_fall`.
+    """
+
+    def fresh_value(theta: np.ndarray) -> float:
+        likelihood.forget_probes()
+        return likelihood(theta, surrogate=True, tolerance=0.01).value
+
+    radius, value = _FIRST_RADIUS, None
+    fallen, secants = 0.0, deque[tuple[np.ndarray, np.ndarray]](maxlen=_REMEMBERED)
+    gains = list[float]()
     for _ in range(_MOST_STEPS):
-        here, proposal = state.evaluation, propose(problem, state, chart, radius)
-        if 0 <= proposal.fall < least_fall and (proposal.length < 0.9 * radius or radius >= _FIRST_RADIUS):
-            break
+        here, proposal = state.evaluation, long_step(problem, state, radius)
+        if proposal.fall > _FAR_FALL:
+            proposal = long_step(problem, cautious(problem, state), radius)
+        if proposal.fall < least_fall and (proposal.length < 0.9 * radius or radius >= _FIRST_RADIUS):
+            # It may lift a variance off zero, which gains little but leaves a saddle.
+            return state._replace(point=proposal.point) if proposal.length < _SHORT_LENGTH else state
         there, quality = None, -1.0
-        if proposal.fall > 0:
-            with suppress(InnerFailure):  # A step too far: a shorter one follows.
-                there = likelihood(proposal.point.theta, surrogate=True, tolerance=min(0.01 * proposal.fall**0.5, 0.3))
+        is_long = proposal.fall > _SHORT_FALL or proposal.length > _SHORT_LENGTH
+        with suppress(InnerFailure):  # A step too far: a shorter one follows.
+            if is_long:
+                value = value or fresh_value(here.theta)
+                likelihood.forget_probes()
+            there = likelihood(proposal.point.theta, surrogate=True, tolerance=min(0.01 * proposal.fall**0.5, 0.3))
         if there is not None:
             step, gradient = there.theta - here.theta, there.gradient + correction
             fall = -0.5 * (here.gradient + gradient) @ step
-            quality, age = fall / proposal.fall, age + 1
+            if is_long and value is not None:
+                fall = min(fall, value - there.value - np.sum(correction * step) + 0.5 + 0.5 * proposal.fall**0.5)
+                print(
+                    f"   pred {proposal.fall:.3f} fall {fall:.3f} len {proposal.length:.3f} r {radius:.3f} val {there.value:.1f} {is_long}",
+                    flush=True,
+                )
+            quality = fall / proposal.fall
             if quality > -3:
+                if proposal.fall < _STALE_AFTER * len(step):
+                    secants.append((step, gradient - here.gradient))
                 state = state._replace(curvature=bfgs_update(state.curvature, step, gradient - here.gradient))
             if quality > 0:
-                there, fallen = there._replace(value=here.value - fall, gradient=gradient), fallen + fall
-                state, chart = State(proposal.point, there, state.curvature), Chart(problem, proposal.point)
-                if (fallen > _STALE_AFTER * (1 + patience) and age > patience) or fallen > _ALWAYS_STALE_AFTER:
-                    state, age, fallen = state._replace(curvature=likelihood.information(there)), 0, 0.0
+                value, fallen = there.value if is_long else None, fallen + fall
+                there = there._replace(value=value or here.value - fall, gradient=gradient)
+                state = State(proposal.point, there, state.curvature)
+                if fallen > _STALE_AFTER * len(step):
+                    # Where the model is far from true, recent steps know of curvature that the information lacks.
+                    curvature = reduce(
+                        lambda so_far, pair: bfgs_update(so_far, *pair), secants, likelihood.information(there)
+                    )
+                    state, fallen = state._replace(curvature=curvature), 0.0
                 if report:
                     report(there)
         if quality < 0.25:
-            radius = (0.5 if quality > 0 else 0.3) * (proposal.length or radius)
+            radius = (0.6 if quality > 0 else 0.4) * (proposal.length or radius)
         elif quality > 0.6:
-            radius = min(max(radius, 2 * proposal.length), _LONGEST_RADIUS)
-        if radius < _SHORTEST_RADIUS:
+            radius = min(max(radius, 1.7 * proposal.length), _LONGEST_RADIUS)
+        gains.append(max(quality, 0) * proposal.fall)
+        has_stalled = len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < 2 * least_fall
+        if radius < _SHORTEST_RADIUS or has_stalled or (sum(gains) > most_fall and len(gains) > 2 * _PATIENCE):
             break
     return state

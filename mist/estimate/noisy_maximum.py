@@ -10,9 +10,10 @@ import numpy as np
 
 from mist.estimate.chart import Chart, Point
 from mist.estimate.hessian import LEAST_CURVATURE, informed
+from mist.estimate.long_steps import long_step
 from mist.estimate.noisy_descent import descend
 from mist.estimate.noisy_hessian import find_hessian
-from mist.estimate.optimiser import Report, State, propose
+from mist.estimate.optimiser import Report, State
 from mist.estimate.outcome import Candidate, as_candidate, as_estimate
 from mist.estimate.problem import Problem
 from mist.estimate.record import GAIN_LIMIT, Estimate
@@ -20,11 +21,18 @@ from mist.laplace.iterative import IterativeLikelihood
 
 _ROUGH_FALL, _CLOSE_FALL = 0.05, 0.002
 _ROUGH_TOLERANCE = 1e-2
-_MOST_PAUSES, _MOST_HESSIANS = 6, 4
+# After a greater fall, the climb may be following the few probes' noise.
+_STALE_CORRECTION = 5.0
+_MOST_PAUSES, _MOST_HESSIANS = 12, 4
+
+
+def _scaled(fall: float, point: Point) -> float:
+    """Many parameters can each be close to their best, and still have more to gain together."""
+    return fall * float(np.clip(len(point.theta) / 70, 1, 10))
 
 
 def _gain(problem: Problem, state: State) -> float:
-    return propose(problem, state, Chart(problem, state.point), radius=1.0).fall
+    return long_step(problem, state, radius=1.0).fall
 
 
 def _begin(likelihood: IterativeLikelihood, start: Point, *, few_probes: bool) -> State:
@@ -34,13 +42,23 @@ def _begin(likelihood: IterativeLikelihood, start: Point, *, few_probes: bool) -
     return State(start, found, likelihood.information(found))
 
 
-def _corrected_climb(problem: Problem, likelihood: IterativeLikelihood, state: State, report: Report) -> State:
+def _corrected_climb(
+    problem: Problem, likelihood: IterativeLikelihood, state: State, report: Report, care: float = 1.0
+) -> State:
     """From one state with all the probes to another, where little is left to gain."""
     for _ in range(_MOST_PAUSES):
         correction = state.evaluation.gradient - likelihood(state.point.theta, surrogate=True).gradient
-        state = descend(problem, likelihood, state, report, least_fall=_CLOSE_FALL, correction=correction)
+        state = descend(
+            problem,
+            likelihood,
+            state,
+            report,
+            least_fall=_scaled(_CLOSE_FALL, state.point) / care,
+            correction=correction,
+            most_fall=_STALE_CORRECTION,
+        )
         state = state._replace(evaluation=likelihood(state.point.theta))
-        if _gain(problem, state) < 0.4 * GAIN_LIMIT:
+        if _gain(problem, state) < 0.7 * GAIN_LIMIT:
             break
     return state
 
@@ -52,7 +70,7 @@ def explore(
     state = _begin(likelihood, start, few_probes=few_probes)
     if not few_probes:
         return as_candidate(*_corrected_climb(problem, likelihood, state, report)[:2])
-    point = descend(problem, likelihood, state, report, least_fall=_ROUGH_FALL).point
+    point = descend(problem, likelihood, state, report, least_fall=_scaled(_ROUGH_FALL, start)).point
     likelihood.forget_probes()
     return as_candidate(point, likelihood(point.theta, surrogate=True, tolerance=_ROUGH_TOLERANCE))
 
@@ -60,10 +78,11 @@ def explore(
 def finish(problem: Problem, start: Point, log_density: np.ndarray | None, report: Report) -> Estimate:
     likelihood = IterativeLikelihood(problem.data, log_density, problem.probes)
     state = _begin(likelihood, start, few_probes=False)
-    for _ in range(_MOST_HESSIANS):
-        state = _corrected_climb(problem, likelihood, state, report)
+    errors_from = ""
+    for attempt in range(_MOST_HESSIANS):
+        state = _corrected_climb(problem, likelihood, state, report, care=3.0**attempt)
         chart = Chart(problem, state.point)
-        hessian, errors_from = find_hessian(problem, likelihood, chart, state)
+        hessian, errors_from = find_hessian(problem, likelihood, chart, state, errors_from)
         state = informed(state, chart, hessian)
         gain = _gain(problem, state)
         if gain < GAIN_LIMIT and hessian.flattest(chart)[0] > -LEAST_CURVATURE:

@@ -57,6 +57,11 @@ class Search:
             self._explore([self._added(lower, rank)])
             if until_turned and has_turned({each: self._rough_aic(each) for each in self._candidates}):
                 break
+        # A rank that stopped at a poor maximum makes the next look needed, so the contenders are also tried from above.
+        climbed = [rank for rank in ladder if rank in self._candidates]
+        for higher, rank in pairwise(reversed(climbed)):
+            if min(climbed, key=self._rough_aic) - rank in (0, 1):
+                self._explore(self._dropped(higher, rank)[:1])
         return [rank for rank in ranks if rank in self._candidates]
 
     def _explore_ranks(self, ranks: Sequence[Rank], until_turned: bool = False) -> Sequence[Rank]:

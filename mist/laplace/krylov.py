@@ -19,6 +19,8 @@ from mist.laplace.mode import InnerFailure, apply_hessian
 from mist.laplace.prior import Prior
 
 MOST_STEPS = 1000
+# A vector this small is solved already, and its products would underflow 32 bits.
+_NEGLIGIBLE = 1e-22
 
 
 class History(NamedTuple):
@@ -73,6 +75,7 @@ def conjugate_gradients(
     """α, or with `weights` Σ_j weight_j r_j. It stops once each rᵀ K₀ r is under `goal` or `forcing`² of the first."""
     excess, columns = (w - columns.weight).astype(jnp.float32), in_single(columns)
     right = right.astype(jnp.float32)
+    goal = jnp.maximum(goal, _NEGLIGIBLE)
     other = None if other is None else other.astype(jnp.float32)
 
     def iterate(last: _Progress) -> _Progress:
