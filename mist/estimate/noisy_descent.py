@@ -66,10 +66,6 @@ def descend(
             fall = -0.5 * (here.gradient + gradient) @ step
             if is_long and value is not None:
                 fall = min(fall, value - there.value - np.sum(correction * step) + 0.5 + 0.5 * proposal.fall**0.5)
-                print(
-                    f"   pred {proposal.fall:.3f} fall {fall:.3f} len {proposal.length:.3f} r {radius:.3f} val {there.value:.1f} {is_long}",
-                    flush=True,
-                )
             quality = fall / proposal.fall
             if quality > -3:
                 if proposal.fall < _STALE_AFTER * len(step):
