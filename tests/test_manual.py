@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +28,18 @@ SMALLER = {
     '"culture.csv", **data)': '"culture.csv", **data, error="process", starts=4, draws=0)',
     ".bootstrap()": ".bootstrap(10)",
     ", 80)": ", 4)",
-    "groups(3)": "groups(2)",
 }
+THREE = mist.Parameters(
+    species=["cod", "hake", "skate"],
+    B=[[-0.4, 0.4, 0.0], [0.4, -0.4, 0.0], [0.0, 0.0, 0.0]],
+    process_cov=0.05 * np.eye(3),
+    range=200,
+    productivity=0,
+    productivity_sd=0.01,
+    initial_offset=2,
+    catch_sd=0.3,
+    encounter_rate=0.5,
+)
 
 
 def write_files():
@@ -65,10 +74,10 @@ def test_a_pages_code_runs(page, tmp_path, monkeypatch):
         monkeypatch.setattr("mist.survey.fishglob.cache_folder", lambda kind: tmp_path / kind)
         monkeypatch.setattr("mist.estimate.setup.make_mesh", lambda survey: real_mesh(survey, knots=6))
     if page.name.startswith("series"):
-        shutil.copy(shared("data/series/veilleux_paramecium_didinium.csv"), "culture.csv")
-        steady = replace(selection.fits[1].parameters, B=[[-0.5, 0.1], [0.1, -0.4]], productivity=0.8)
-        names["survey"] = mist.simulate(steady, sites=12, years=45, tows_per_site=3, seed=1)
-        names["fit"] = mist.evaluate(names["survey"], steady)
+        culture = pd.read_csv(shared("data/series/veilleux_paramecium_didinium.csv"))
+        culture.head(24).rename(columns={"time": "day"}).to_csv("culture.csv", index=False)
+        names["survey"] = mist.simulate(THREE, sites=6, years=45, tows_per_site=3, seed=1)
+        names["fit"] = mist.evaluate(names["survey"], THREE)
     for written, smaller in SMALLER.items():
         code = code.replace(written, smaller)
     exec(compile(code, page.name, "exec"), names)
