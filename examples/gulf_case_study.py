@@ -51,7 +51,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     for species, name in NAMES.items():
         selection.best.plot_density(species).savefig(arguments.out / f"{name.replace(' ', '_')}.png")
-    selection.best.plot_density("Gadus morhua", years=[1985, 1995, 2012]).savefig(arguments.out / "cod_in_brief.png")
+    selection.best.plot_density("Gadus morhua", years=[1985, 2012]).savefig(arguments.out / "cod_in_brief.png")
     selection.save(arguments.out / "selection.nc")
     print(f"\nThe maps are beside the report, {selection.report(arguments.out / 'report.html')}")
 
