@@ -3,10 +3,13 @@
 A line may gain an optional argument. No line may go, and no argument may be renamed, moved or given another default.
 """
 
+import importlib
 import inspect
+import pkgutil
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import mist
@@ -21,11 +24,16 @@ def signature(function):
     return str(found.replace(parameters=parameters, return_annotation=found.empty))
 
 
+@cache
+def all_modules():
+    names = [found.name for found in pkgutil.walk_packages(mist.__path__, "mist.")]
+    return [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+
+
 def own_classes(annotation):
     """mist's classes that an annotation names, whether it is a type or text."""
     names = set(re.findall(r"\w+", str(annotation)))
-    modules = (module for name, module in list(sys.modules.items()) if name.startswith("mist."))
-    found = (getattr(module, name, None) for module in modules for name in names if name in vars(module))
+    found = (getattr(module, name) for module in all_modules() for name in names if name in vars(module))
     return {each for each in found if inspect.isclass(each) and each.__module__.startswith("mist.")}
 
 

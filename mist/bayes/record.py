@@ -22,7 +22,7 @@ _AXES = {"B": ("affected", "cause"), "anisotropy": ("stretch",)} | {
 }
 
 
-class Verdict(NamedTuple):
+class Mixing(NamedTuple):
     figures: dict[str, float]
     line: str
     doubts: list[str]
@@ -53,7 +53,7 @@ def _parameters(fitted: Fitted, thetas: np.ndarray) -> xr.Dataset:
     return draws
 
 
-def judge(draws: xr.Dataset, statistics: xr.Dataset) -> Verdict:
+def judge(draws: xr.Dataset, statistics: xr.Dataset) -> Mixing:
     labels, columns = [], []
     for name, values in draws.items():
         for entry in np.ndindex(values.shape[2:]):
@@ -92,10 +92,10 @@ def judge(draws: xr.Dataset, statistics: xr.Dataset) -> Verdict:
     if n_failed:
         doubts.append(f"The likelihood could not be computed at {n_failed} proposals, which were rejected.")
     figures = {"largest_r_hat": r_hat.max(), "least_ess_bulk": bulk.min(), "least_ess_tail": tail.min()}
-    return Verdict(figures | {"n_divergent": n_divergent, "n_failed": n_failed, "n_dropped": n_dropped}, line, doubts)
+    return Mixing(figures | {"n_divergent": n_divergent, "n_failed": n_failed, "n_dropped": n_dropped}, line, doubts)
 
 
-def as_arviz(fitted: Fitted, chains: Sequence[Chain]) -> tuple[Any, Verdict]:
+def as_arviz(fitted: Fitted, chains: Sequence[Chain]) -> tuple[Any, Mixing]:
     draws = _parameters(fitted, np.stack([chain.theta for chain in chains]))
     columns = {name: np.stack([chain.statistics[name] for chain in chains]) for name in chains[0].statistics}
     statistics = xr.Dataset(

@@ -10,6 +10,7 @@ from mist.base.errors import InputError, suggest
 from mist.base.text import joined
 from mist.derive.fitted import SD_AT_ZERO, Fitted
 from mist.estimate.record import GAIN_LIMIT, GRADIENT_LIMIT
+from mist.model.interaction import rejoined
 
 _WIDTH = 100
 # Ten times the floor that the optimiser keeps under Σ.
@@ -187,7 +188,7 @@ def _variances(fitted: Fitted) -> Verdict:
 
 def _eigenvalues(fitted: Fitted) -> Verdict:
     B = fitted.parameters.B
-    largest = np.abs(1 + np.linalg.eigvals(B)).max()
+    largest = np.abs(rejoined(1 + np.linalg.eigvals(B))).max()
     if fitted.estimate.eigenvalue_on_bound:
         return Verdict(
             "eigenvalues",

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import linear_sum_assignment
 
+from mist.model.interaction import rejoined
+
 _DECIMALS = 9
 
 
@@ -18,6 +20,7 @@ def decompose(B: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
     Q = left[..., :rank]
     changes, within = np.linalg.eig(Q.mT @ B @ Q)
     values, vectors = 1 + changes.astype(complex), (Q @ within).mT.astype(complex)
+    values[0] = rejoined(values[0])
     # A draw's eigenvalues come in no order, and two may cross: pair them with the estimate's by value and direction.
     cost = np.abs(values[0][:, None] - values[:, None]) - np.abs(vectors[0].conj() @ vectors.mT) ** 2
     for draw in range(1, len(B)):

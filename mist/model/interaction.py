@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, schur
 
+_ROUNDING = 1e-10
+
 
 class SchurForm(NamedTuple):
     Q: np.ndarray
@@ -93,3 +95,19 @@ def made_stable(form: SchurForm) -> SchurForm:
         block, identity = np.ix_(rows, rows), np.eye(len(rows))
         form.T[block] = (identity + form.T[block]) / max(block_modulus(form, rows), 1.0) - identity
     return form
+
+
+def rejoined(roots: np.ndarray) -> np.ndarray:
+    """The eigenvalues of C, with a repeated one at ±1 made exact.
+
+    An error ε in C parts a k-fold eigenvalue by up to ε^(1/k), which would pass for growth or a cycle.
+    The mean of the parts is accurate.
+    """
+    roots = roots.copy()
+    for end in (1, -1):
+        nearest = np.argsort(np.abs(roots - end))
+        for count in range(2, min(len(roots), 3) + 1):
+            misses = roots[nearest[:count]] - end
+            if np.abs(misses).max() < _ROUNDING ** (1 / count) and abs(misses.mean()) < 10 * _ROUNDING:
+                roots[nearest[:count]] = end
+    return roots

@@ -145,3 +145,18 @@ def test_process_correlations():
     assert square(found)[0, 1] == pytest.approx(cov[0, 1] / np.sqrt(cov[0, 0] * cov[1, 1]))
     assert -1 < square(found, "lower")[0, 1] < square(found)[0, 1] < square(found, "upper")[0, 1] < 1
     assert found.equals(fit.process_correlations(draws=400))
+
+
+@pytest.mark.parametrize("rounding", [2e-11, -2e-11])
+def test_a_double_eigenvalue_of_one_neither_grows_nor_cycles(rounding):
+    found = with_B([[0.0, 1.0], [rounding, 0.0]])
+    eigenvalues = found.stability().eigenvalues
+    assert list(eigenvalues["kind"]) == ["drifting"] * 2
+    assert eigenvalues["period"].isna().all()
+    assert found.check()["eigenvalues"].passed
+
+
+def test_eigenvalues_that_are_only_near_one_stay_apart():
+    kinds = with_B([[-5e-6, 1.0], [0.0, 0.0]]).stability().eigenvalues["kind"]
+    assert list(kinds) == ["drifting", "regulated"]
+    assert list(with_B([[1e-4, 0], [0, -1e-4]]).stability().eigenvalues["kind"]) == ["explosive", "regulated"]

@@ -12,6 +12,7 @@ from mist.estimate.chart import Chart
 from mist.estimate.constraints import allowed_ranks
 from mist.laplace.likelihood import Likelihood
 from mist.laplace.runtime import computing
+from mist.model.interaction import rejoined
 from tests import dense
 from tests.cases import MIXED, TRUTH, mixed_survey, toy_selection, toy_survey
 
@@ -157,7 +158,8 @@ def test_zeros_hold_on_the_stability_bound(eigenvalues):
     growing = replace(MIXED, B=B, productivity=-B.sum(1), productivity_sd=0.01, initial_offset=[2, 1, 1])
     survey = mist.simulate(growing, mixed_survey(), mesh=mixed_mesh(), model=model, seed=2)
     found = mist.fit(survey, 3, mesh=mixed_mesh(), model=model, progress=False)
-    roots = np.linalg.eigvals(found.C)
+    # The real fit has a double eigenvalue at 1, which a plain eigenvalue routine finds only to the root of rounding.
+    roots = rejoined(np.linalg.eigvals(found.C))
     assert found.converged
     assert not found.check()["eigenvalues"].passed
     assert np.abs(roots).max() == pytest.approx(1, abs=1e-6)

@@ -95,7 +95,7 @@ def test_anisotropy_matches_the_papers_software():
 
 def survey_at(longitude, latitude):
     tows = pd.DataFrame({"longitude": np.ravel(longitude), "latitude": np.ravel(latitude)})
-    return mist.read_survey(tows.assign(year=2000, species="cod", count=1))
+    return mist.read_survey(tows.assign(year=2000, species="cod", count=1, tow=range(len(tows))))
 
 
 def correlation_with(survey, barrier, spatial_range):
