@@ -23,9 +23,6 @@ _MOST_STRAYS = 500
 _REVISIONS = (0.25, 0.7)
 _TRUST = 20
 """How many draws the metric in hand is worth."""
-# The engine needs one of XLA's threads, and a transition that waits for the engine may hold one. Several transitions
-# at once could hold them all for ever, so chains that share a process take turns.
-_TURN = threading.Lock()
 
 
 class Settings(NamedTuple):
@@ -41,37 +38,39 @@ class Chain(NamedTuple):
 
 
 class _Nuts:
-    """A transition that is compiled once for every posterior of its size."""
+    """A transition that is compiled once for every posterior of its size.
+
+    A callback holds one of XLA's threads, which may be the only one, so it cannot run the engine. It looks values up,
+    and the transition is replayed, with the same key, until it asks for no new one.
+    """
 
     def __init__(self, size: int) -> None:
-        start, step = hmc(differentiable(self._call), algo="NUTS")
+        start, step = hmc(differentiable(self._look_up), algo="NUTS")
         options = {"adapt_step_size": False, "adapt_mass_matrix": False, "max_tree_depth": _MOST_DEPTH}
 
         def transition(key: Any, w: Any, value: Any, gradient: Any, step_size: Any) -> Any:
             return step(start(ParamInfo(w, value, gradient), 0, step_size, rng_key=jax.random.key(key), **options))
 
         self._transition = kernel(transition)
-        self._error: BaseException | None = None
+        self._lock = threading.Lock()
+        self._known: dict[bytes, tuple[float, np.ndarray]] = {}
+        self._missed: list[np.ndarray] = []
 
-    def _call(self, w: np.ndarray) -> tuple[float, np.ndarray]:
-        # An exception, Ctrl-C among them, would not pass through XLA as itself.
-        try:
-            with computing("cpu"):
-                return self._potential(w)
-        except BaseException as error:
-            self._error = error
-            return np.inf, np.zeros_like(w)
+    def _look_up(self, w: np.ndarray) -> tuple[float, np.ndarray]:
+        if (found := self._known.get(w.tobytes())) is not None:
+            return found
+        self._missed.append(w)
+        return np.inf, np.zeros_like(w)  # This ends the trajectory.
 
     def __call__(self, potential: Potential, *arguments: Any) -> Any:
-        with _TURN:
-            self._potential, self._error = potential, None
-            try:
-                state = jax.block_until_ready(self._transition(*arguments))
-            finally:
-                del self._potential
-            if self._error is not None:
-                raise self._error
-        return state
+        known: dict[bytes, tuple[float, np.ndarray]] = {}
+        while True:
+            with self._lock:
+                self._known, self._missed = known, []
+                state, missed = jax.block_until_ready(self._transition(*arguments)), self._missed
+            if not missed:
+                return state
+            known[missed[0].tobytes()] = potential(missed[0])
 
 
 _nuts_of_size = cache(_Nuts)

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -11,7 +14,7 @@ import xarray as xr
 import mist
 from mist.bayes.record import judge
 from mist.laplace.runtime import computing
-from tests.cases import TRUTH, toy_selection, toy_survey
+from tests.cases import TRUTH, reference, toy_selection, toy_survey
 
 
 @pytest.fixture
@@ -82,3 +85,18 @@ def test_a_seed_repeats_the_draws(fit):
     with warnings.catch_warnings(action="ignore"):
         again = fit.sample(draws=60, warmup=40, chains=2, seed=1, progress=False)
     np.testing.assert_array_equal(again.posterior["B"], short_run().posterior["B"])
+
+
+@pytest.mark.slow
+def test_a_process_with_one_xla_thread_can_sample():
+    program = """
+import mist
+from tests.cases import reference
+survey, mesh, _ = reference("small")
+fit = mist.fit(survey, 2, mesh=mesh, progress=False)
+print(fit.sample(draws=10, warmup=20, chains=2, seed=1, progress=False).posterior.sizes["draw"])
+"""
+    reference("small")
+    settings = os.environ | {"PJRT_NPROC": "1"}
+    done = subprocess.run([sys.executable, "-c", program], env=settings, capture_output=True, timeout=600, check=True)
+    assert done.stdout.split() == [b"10"]
