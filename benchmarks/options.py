@@ -33,9 +33,8 @@ class Case(NamedTuple):
 def cases(name: str, survey: mist.Survey) -> dict[str, Case]:
     first, second = survey.species[:2]
     # A made-up history, since neither file has one: fishing that rises and then falls.
-    harvest = pd.DataFrame(
-        [(year, first, 0.4 * (1 - abs(year - 1995) / 50)) for year in survey.years], columns=["year", "species", "F"]
-    )
+    harvest = pd.DataFrame(0.0, pd.Index(survey.years, name="year"), survey.species)
+    harvest[first] = 0.4 * (1 - abs(harvest.index.to_numpy() - 1995) / 50)
     wider = {
         "anisotropy": {"anisotropy": True},
         "ranges": {"ranges": "by_species"},
