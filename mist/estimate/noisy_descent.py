@@ -4,50 +4,48 @@ That gradient is smooth in θ, but is not the derivative of the probes' own log-
 gradients at its two ends. Those can mislead over a long step, which the values must then bear out, within their noise.
 """
 
-from collections import deque
 from contextlib import suppress
-from functools import reduce
 
 import numpy as np
 
 from mist.estimate.long_steps import cautious, long_step
-from mist.estimate.optimiser import Report, State, bfgs_update
+from mist.estimate.optimiser import Report, State
 from mist.estimate.problem import Problem
+from mist.estimate.secants import Secants
 from mist.laplace.iterative import IterativeLikelihood
 from mist.laplace.mode import InnerFailure
 
 _FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 1.0, 8.0, 1e-6
-_MOST_STEPS = 300
 _SHORT_FALL, _SHORT_LENGTH, _FAR_FALL = 10.0, 0.5, 20.0
 # The average information goes stale after a fall of this much for each entry of θ.
 _STALE_AFTER = 0.15
-_REMEMBERED, _PATIENCE = 15, 8
+_PATIENCE = 8
 
 
 def descend(
     problem: Problem,
     likelihood: IterativeLikelihood,
     state: State,
+    secants: Secants,
     report: Report,
     *,
     least_fall: float,
     correction: np.ndarray | float = 0.0,
-    most_fall: float = np.inf,
+    most_steps: int = 300,
 ) -> State:
     """Go downhill by the few probes' gradient plus `correction`, until a full step would gain under `least_fall`.
 
-    That last step is taken on trust, so the point that comes back has not been evaluated. It also stops once it has
-    gained `most_fall`.
+    That last step is taken on trust, so the point that comes back has not been evaluated.
     """
 
     def fresh_value(theta: np.ndarray) -> float:
         likelihood.forget_probes()
         return likelihood(theta, surrogate=True, tolerance=0.01).value
 
-    radius, value = _FIRST_RADIUS, None
-    fallen, secants = 0.0, deque[tuple[np.ndarray, np.ndarray]](maxlen=_REMEMBERED)
+    radius, value, fallen = _FIRST_RADIUS, None, 0.0
     gains = list[float]()
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
+        state = secants.applied(problem, state)
         here, proposal = state.evaluation, long_step(problem, state, radius)
         if proposal.fall > _FAR_FALL:
             proposal = long_step(problem, cautious(problem, state), radius)
@@ -67,20 +65,15 @@ def descend(
             if is_long and value is not None:
                 fall = min(fall, value - there.value - np.sum(correction * step) + 0.5 + 0.5 * proposal.fall**0.5)
             quality = fall / proposal.fall
-            if quality > -3:
-                if proposal.fall < _STALE_AFTER * len(step):
-                    secants.append((step, gradient - here.gradient))
-                state = state._replace(curvature=bfgs_update(state.curvature, step, gradient - here.gradient))
+            if quality > -3 and proposal.fall < _STALE_AFTER * len(step):
+                secants.add(step, gradient - here.gradient)
             if quality > 0:
                 value, fallen = there.value if is_long else None, fallen + fall
                 there = there._replace(value=value or here.value - fall, gradient=gradient)
                 state = State(proposal.point, there, state.curvature)
                 if fallen > _STALE_AFTER * len(step):
-                    # Where the model is far from true, recent steps know of curvature that the information lacks.
-                    curvature = reduce(
-                        lambda so_far, pair: bfgs_update(so_far, *pair), secants, likelihood.information(there)
-                    )
-                    state, fallen = state._replace(curvature=curvature), 0.0
+                    secants.use_information(likelihood.information(there))
+                    fallen = 0.0
                 if report:
                     report(there)
         if quality < 0.25:
@@ -89,6 +82,6 @@ def descend(
             radius = min(max(radius, 1.7 * proposal.length), _LONGEST_RADIUS)
         gains.append(max(quality, 0) * proposal.fall)
         has_stalled = len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < 2 * least_fall
-        if radius < _SHORTEST_RADIUS or has_stalled or (sum(gains) > most_fall and len(gains) > 2 * _PATIENCE):
+        if radius < _SHORTEST_RADIUS or has_stalled:
             break
     return state

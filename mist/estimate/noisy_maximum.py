@@ -17,13 +17,13 @@ from mist.estimate.optimiser import Report, State
 from mist.estimate.outcome import Candidate, as_candidate, as_estimate
 from mist.estimate.problem import Problem
 from mist.estimate.record import GAIN_LIMIT, Estimate
+from mist.estimate.secants import Secants
 from mist.laplace.iterative import IterativeLikelihood
 
 _ROUGH_FALL, _CLOSE_FALL = 0.05, 0.002
 _ROUGH_TOLERANCE = 1e-2
-# After a greater fall, the climb may be following the few probes' noise.
-_STALE_CORRECTION = 5.0
-_MOST_PAUSES, _MOST_HESSIANS = 12, 4
+# A climb that needs more than these pauses is better served by a Hessian.
+_STEPS_BETWEEN_PAUSES, _MOST_PAUSES, _MOST_HESSIANS = 60, 3, 4
 
 
 def _scaled(fall: float, point: Point) -> float:
@@ -43,7 +43,7 @@ def _begin(likelihood: IterativeLikelihood, start: Point, *, few_probes: bool) -
 
 
 def _corrected_climb(
-    problem: Problem, likelihood: IterativeLikelihood, state: State, report: Report, care: float = 1.0
+    problem: Problem, likelihood: IterativeLikelihood, state: State, secants: Secants, report: Report, care: float = 1.0
 ) -> State:
     """From one state with all the probes to another, where little is left to gain."""
     for _ in range(_MOST_PAUSES):
@@ -52,12 +52,13 @@ def _corrected_climb(
             problem,
             likelihood,
             state,
+            secants,
             report,
             least_fall=_scaled(_CLOSE_FALL, state.point) / care,
             correction=correction,
-            most_fall=_STALE_CORRECTION,
+            most_steps=_STEPS_BETWEEN_PAUSES,
         )
-        state = state._replace(evaluation=likelihood(state.point.theta))
+        state = secants.applied(problem, state._replace(evaluation=likelihood(state.point.theta)))
         if _gain(problem, state) < 0.7 * GAIN_LIMIT:
             break
     return state
@@ -68,9 +69,10 @@ def explore(
 ) -> Candidate:
     likelihood = IterativeLikelihood(problem.data, log_density, problem.probes)
     state = _begin(likelihood, start, few_probes=few_probes)
+    secants = Secants(state.curvature)
     if not few_probes:
-        return as_candidate(*_corrected_climb(problem, likelihood, state, report)[:2])
-    point = descend(problem, likelihood, state, report, least_fall=_scaled(_ROUGH_FALL, start)).point
+        return as_candidate(*_corrected_climb(problem, likelihood, state, secants, report)[:2])
+    point = descend(problem, likelihood, state, secants, report, least_fall=_scaled(_ROUGH_FALL, start)).point
     likelihood.forget_probes()
     return as_candidate(point, likelihood(point.theta, surrogate=True, tolerance=_ROUGH_TOLERANCE))
 
@@ -78,12 +80,13 @@ def explore(
 def finish(problem: Problem, start: Point, log_density: np.ndarray | None, report: Report) -> Estimate:
     likelihood = IterativeLikelihood(problem.data, log_density, problem.probes)
     state = _begin(likelihood, start, few_probes=False)
-    errors_from = ""
+    secants, errors_from = Secants(state.curvature), ""
     for attempt in range(_MOST_HESSIANS):
-        state = _corrected_climb(problem, likelihood, state, report, care=3.0**attempt)
+        state = _corrected_climb(problem, likelihood, state, secants, report, care=3.0**attempt)
         chart = Chart(problem, state.point)
         hessian, errors_from = find_hessian(problem, likelihood, chart, state, errors_from)
         state = informed(state, chart, hessian)
+        secants.use_hessian(state.curvature)
         gain = _gain(problem, state)
         if gain < GAIN_LIMIT and hessian.flattest(chart)[0] > -LEAST_CURVATURE:
             break
