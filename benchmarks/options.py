@@ -63,8 +63,9 @@ def read(folder: Path, name: str, counts: bool = False) -> mist.Survey:
     reading = reading | {"years": (1971, 2012) if name == "gulf" else None}
     if not counts:
         return mist.read_survey(folder / file, **reading)
-    # FishGlob's numbers are raised to a standard tow, and so are not whole.
-    tows = pd.read_csv(folder / file).assign(num=lambda rows: rows["num"].round()).drop(columns=["wgt", "wgt_cpua"])
+    # FishGlob's numbers are raised to a standard tow, and so are not whole. A negative one stands for a missing count.
+    tows = pd.read_csv(folder / file).drop(columns=["wgt", "wgt_cpua"])
+    tows["num"] = tows["num"].round().where(tows["num"] >= 0)
     return mist.read_survey(tows, **reading, absent="zero")
 
 

@@ -12,6 +12,8 @@ from mist.estimate.problem import Problem
 
 _MOST_PIECES = 16
 _WORTHWHILE_SHARE = 0.03
+# Near a maximum, a fall of this many times the first chart's promise comes from curvature that no step has tried.
+_NEAR_FALL, _TOO_GOOD = 5.0, 2.0
 # Keeps the caution finite at a singular Σ.
 _SOFTENING = 0.02
 
@@ -38,16 +40,17 @@ def cautious(problem: Problem, state: State) -> State:
 def long_step(problem: Problem, start: State, radius: float) -> Proposal:
     """Its pieces add up to about `radius` at most."""
     origin, state, chart = start.evaluation, start, Chart(problem, start.point)
-    fallen, travelled, reach = 0.0, 0.0, radius
+    fallen, travelled, reach, most_fall = 0.0, 0.0, radius, None
     for _ in range(_MOST_PIECES):
         # Once the radius is spent, short pieces may still bring the point back to the floor of its valley.
         piece = propose(problem, state, chart, min(reach, max(radius - travelled, 0.05 * radius)))
         if piece.fall <= _WORTHWHILE_SHARE * fallen or travelled > 1.25 * radius:
             break
+        most_fall = most_fall or (_TOO_GOOD * piece.fall if piece.fall < _NEAR_FALL else np.inf)
         step = piece.point.theta - origin.theta
         pull = start.curvature @ step
         fall = -(origin.gradient + 0.5 * pull) @ step
-        quality = (fall - fallen) / piece.fall
+        quality = (fall - fallen) / piece.fall if fall < most_fall else 0.0
         if quality > 0.1:
             state = State(piece.point, origin._replace(gradient=origin.gradient + pull), start.curvature)
             chart, fallen, travelled = Chart(problem, piece.point), fall, travelled + piece.length

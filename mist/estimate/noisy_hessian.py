@@ -17,6 +17,7 @@ from mist.estimate.optimiser import Objective, State
 from mist.estimate.problem import Problem
 from mist.estimate.record import AVERAGE_INFORMATION, HESSIAN
 from mist.laplace.iterative import IterativeLikelihood
+from mist.laplace.stochastic import BATCH
 
 MOST_FOR_DIFFERENCES = 80
 _MOST_CORRECTED = 24
@@ -27,11 +28,11 @@ _N_TRIALS, _TRUSTED_ERROR = 4, 0.3
 # After a short climb from one Hessian, mostly its flat directions have changed.
 _REDONE_SHARE, _TRUSTED_DRIFT = 0.2, 0.15
 
+Products = Callable[[np.ndarray], np.ndarray]
+"""The Hessian in the chart times each column of the argument."""
 
-def _differencer(
-    problem: Problem, likelihood: IterativeLikelihood, chart: Chart, state: State
-) -> Callable[[np.ndarray], np.ndarray]:
-    """The Hessian in the chart times each column of its argument."""
+
+def _differencer(problem: Problem, likelihood: IterativeLikelihood, chart: Chart, state: State) -> Products:
     few = Objective(likelihood, surrogate=True, single=True)
     # Each call refines the probes' solutions. What they still lacked would pass for a change of the gradient.
     for _ in range(2):
@@ -66,17 +67,19 @@ def _carried_over(likelihood: IterativeLikelihood, chart: Chart, state: State) -
     return _diagonalised(directions, matrix, information + _positive_part(bending))
 
 
-def _corrected(
-    products: Callable[[np.ndarray], np.ndarray], guess: Hessian, n_doubted: int, trusted_error: float
-) -> Hessian | None:
-    """The guess with differences along its first directions, if the rest of it passes a trial."""
+def _passes_trial(products: Products, guess: Hessian, n_doubted: int, trusted_error: float) -> bool:
+    """Whether differences bear out the guess, apart from its first directions."""
     directions, matrix, _ = guess
     trials = np.random.default_rng(0).choice([-1.0, 1.0], (len(matrix), _N_TRIALS))
     trials[:n_doubted] = 0
     trials /= np.linalg.norm(trials, axis=0)
     missed = np.linalg.norm((directions.T @ products(directions @ trials) - matrix @ trials)[n_doubted:], axis=0).mean()
-    if not missed < trusted_error:
-        return None
+    return bool(missed < trusted_error)
+
+
+def _corrected(products: Products, guess: Hessian, n_doubted: int) -> Hessian:
+    """The guess, with differences along its first directions."""
+    directions, matrix, _ = guess
     if n_doubted:
         columns = directions.T @ products(directions[:, :n_doubted])
         matrix[:, :n_doubted], matrix[:n_doubted] = columns, columns.T
@@ -89,16 +92,18 @@ def find_hessian(
 ) -> tuple[Hessian, str]:
     """The curvature off the bounds, and the name of its kind. `last_kind` is that of the one that `state` carries."""
     is_large = chart.size > MOST_FOR_DIFFERENCES
-    products = _differencer(problem, likelihood.with_one_batch() if is_large else likelihood, chart, state)
+    products = _differencer(problem, likelihood.with_few_probes(BATCH) if is_large else likelihood, chart, state)
     if is_large and last_kind == HESSIAN:
         guess = _carried_over(likelihood, chart, state)
-        if found := _corrected(products, guess, round(_REDONE_SHARE * chart.size), _TRUSTED_DRIFT):
-            return found, HESSIAN
+        if _passes_trial(products, guess, n_flat := round(_REDONE_SHARE * chart.size), _TRUSTED_DRIFT):
+            # Flat directions that needed more probes to steer along need more for their curvature too.
+            finer = _differencer(problem, likelihood.with_few_probes(likelihood.few_probes // 2), chart, state)
+            return _corrected(finer, guess, n_flat), HESSIAN
     elif is_large:
         guess = _average_information(likelihood, chart, state)
         n_doubted = int((np.diag(guess.matrix) < 1 - _DOUBTFUL_SHARE).sum())
-        if n_doubted <= _MOST_CORRECTED and (found := _corrected(products, guess, n_doubted, _TRUSTED_ERROR)):
-            return found, AVERAGE_INFORMATION
+        if n_doubted <= _MOST_CORRECTED and _passes_trial(products, guess, n_doubted, _TRUSTED_ERROR):
+            return _corrected(products, guess, n_doubted), AVERAGE_INFORMATION
     rough = state if is_large else state._replace(curvature=likelihood.information(state.evaluation))
     directions = np.hstack(unit_directions(chart, rough))
     matrix = directions.T @ products(directions)

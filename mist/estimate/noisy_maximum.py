@@ -10,10 +10,9 @@ import numpy as np
 
 from mist.estimate.chart import Chart, Point
 from mist.estimate.hessian import LEAST_CURVATURE, informed
-from mist.estimate.long_steps import long_step
 from mist.estimate.noisy_descent import descend
 from mist.estimate.noisy_hessian import find_hessian
-from mist.estimate.optimiser import Report, State
+from mist.estimate.optimiser import Report, State, propose
 from mist.estimate.outcome import Candidate, as_candidate, as_estimate
 from mist.estimate.problem import Problem
 from mist.estimate.record import GAIN_LIMIT, Estimate
@@ -22,8 +21,10 @@ from mist.laplace.iterative import IterativeLikelihood
 
 _ROUGH_FALL, _CLOSE_FALL = 0.05, 0.002
 _ROUGH_TOLERANCE = 1e-2
+# Where more of the gain is left, the few probes' error in the curvature is as large as the curvature itself.
+_LEFT_BY_A_GOOD_CLIMB = 0.2
 # A climb that needs more than these pauses is better served by a Hessian.
-_STEPS_BETWEEN_PAUSES, _MOST_PAUSES, _MOST_HESSIANS = 60, 3, 4
+_STEPS_BETWEEN_PAUSES, _MOST_PAUSES, _MOST_HESSIANS = 60, 4, 4
 
 
 def _scaled(fall: float, point: Point) -> float:
@@ -32,7 +33,7 @@ def _scaled(fall: float, point: Point) -> float:
 
 
 def _gain(problem: Problem, state: State) -> float:
-    return long_step(problem, state, radius=1.0).fall
+    return propose(problem, state, Chart(problem, state.point), radius=1.0).fall
 
 
 def _begin(likelihood: IterativeLikelihood, start: Point, *, few_probes: bool) -> State:
@@ -46,6 +47,7 @@ def _corrected_climb(
     problem: Problem, likelihood: IterativeLikelihood, state: State, secants: Secants, report: Report, care: float = 1.0
 ) -> State:
     """From one state with all the probes to another, where little is left to gain."""
+    last_gain = np.inf
     for _ in range(_MOST_PAUSES):
         correction = state.evaluation.gradient - likelihood(state.point.theta, surrogate=True).gradient
         state = descend(
@@ -59,8 +61,13 @@ def _corrected_climb(
             most_steps=_STEPS_BETWEEN_PAUSES,
         )
         state = secants.applied(problem, state._replace(evaluation=likelihood(state.point.theta)))
-        if _gain(problem, state) < 0.7 * GAIN_LIMIT:
+        if (gain := _gain(problem, state)) < 0.7 * GAIN_LIMIT:
             break
+        if gain > _LEFT_BY_A_GOOD_CLIMB * last_gain:
+            likelihood.steer_with_more_probes()
+            if not secants.has_hessian:
+                break
+        last_gain = gain
     return state
 
 
@@ -86,7 +93,7 @@ def finish(problem: Problem, start: Point, log_density: np.ndarray | None, repor
         chart = Chart(problem, state.point)
         hessian, errors_from = find_hessian(problem, likelihood, chart, state, errors_from)
         state = informed(state, chart, hessian)
-        secants.use_hessian(state.curvature)
+        secants.use_hessian(chart, state)
         gain = _gain(problem, state)
         if gain < GAIN_LIMIT and hessian.flattest(chart)[0] > -LEAST_CURVATURE:
             break

@@ -29,9 +29,23 @@ class Secants:
     def use_information(self, information: np.ndarray) -> None:
         self._information, self._base, self._least_share = information, information, _LEAST_SHARE
 
-    def use_hessian(self, curvature: np.ndarray) -> None:
-        self._base, self._least_share = curvature, _LEAST_SHARE_OF_HESSIAN
+    def use_hessian(self, chart: Chart, state: State) -> None:
+        """The state's curvature along the chart. Across it, that curvature is untried, and the information stays."""
+        along = chart.jacobian @ self._directions(chart, state)
+        projection = along @ along.T @ self._information
+        self._base = self._information + projection.T @ (state.curvature - self._information) @ projection
+        self._least_share = _LEAST_SHARE_OF_HESSIAN
         self._pairs.clear()
+
+    def _directions(self, chart: Chart, state: State) -> np.ndarray:
+        """Steps that span the chart off its bounds, and are orthonormal under the information."""
+        directions = modelled(chart, state).directions
+        along = chart.jacobian @ directions
+        return directions @ whitening_of(along.T @ self._information @ along)
+
+    @property
+    def has_hessian(self) -> bool:
+        return self._base is not self._information
 
     def add(self, step: np.ndarray, change_in_gradient: np.ndarray) -> None:
         self._pairs.append((step, change_in_gradient))
@@ -39,9 +53,7 @@ class Secants:
     def applied(self, problem: Problem, state: State) -> State:
         """The state, with a curvature in θ that agrees with the remembered steps along its chart."""
         chart = Chart(problem, state.point)
-        directions = modelled(chart, state).directions
-        along = chart.jacobian @ directions
-        directions = directions @ whitening_of(along.T @ self._information @ along)
+        directions = self._directions(chart, state)
         along = chart.jacobian @ directions
         to_chart = along.T @ self._information
         bending = directions.T @ chart.curvature(state.evaluation.gradient) @ directions

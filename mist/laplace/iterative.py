@@ -18,7 +18,7 @@ from mist.laplace.prior import Data, Prior
 from mist.laplace.stochastic import BATCH
 
 FEW_PROBES = 2 * BATCH
-"""What guides the search."""
+"""What guides the search, at first."""
 _TIGHTEST = 1e-4
 _FORCING, _ROUGH_FORCING, _WARM_FORCING = 3e-3, 0.01, 0.1
 
@@ -36,7 +36,7 @@ class IterativeLikelihood(Likelihood):
 
     def __init__(self, data: Data, log_density: np.ndarray | None, probes: int) -> None:
         super().__init__(data, log_density)
-        self.probes = probes
+        self.probes, self.few_probes = probes, min(probes, FEW_PROBES)
         self._solved: dict[int, Array] = {}
 
     def __copy__(self) -> "IterativeLikelihood":
@@ -53,7 +53,7 @@ class IterativeLikelihood(Likelihood):
         at, tolerance = jnp.asarray(theta), max(tolerance, _TIGHTEST)
         prior, u, v = self._start(at)
         mode, _ = find_mode(at, self.data, prior, u, 10 * tolerance, Solver(self._factorise, _solve))
-        probes = min(self.probes, FEW_PROBES) if surrogate else self.probes
+        probes = self.few_probes if surrogate else self.probes
         factors, determinant, by_batch = self._probe(prior, mode, probes, surrogate)
         source = adjoint_source(prior, mode, determinant.by_curvature)
         found = self._conclude(
@@ -72,7 +72,7 @@ class IterativeLikelihood(Likelihood):
                 start = self._solved[batch], _WARM_FORCING
             missed, alpha, history = stochastic.probed_part(factors, mode.w, signs, *start)
             require_solved(history.solved)
-            if batch < FEW_PROBES // BATCH:
+            if batch < self.few_probes // BATCH:
                 self._solved[batch] = alpha
             return missed, stochastic.log_remainder(history).mean()
 
@@ -84,10 +84,14 @@ class IterativeLikelihood(Likelihood):
         values = float(log_det) + float(first_term) + np.array(remainders)
         return factors, stochastic.determinant(prior, values.mean(), whole, total, float(len(values))), values
 
-    def with_one_batch(self) -> "IterativeLikelihood":
+    def with_few_probes(self, count: int) -> "IterativeLikelihood":
+        """A copy whose surrogate has about that many."""
         twin = self.__copy__()
-        twin.probes = BATCH
+        twin.few_probes = max(count - count % BATCH, BATCH)
         return twin
+
+    def steer_with_more_probes(self) -> None:
+        self.few_probes = min(4 * self.few_probes, self.probes)
 
     def forget_probes(self) -> None:
         """Make the surrogate's next value a true estimate."""

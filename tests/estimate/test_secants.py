@@ -34,6 +34,6 @@ def test_an_error_of_the_curvature_does_not_pass_for_a_way_down(at_maximum):
     pull = state.curvature @ chart.jacobian[:, 0]
     wrong = state._replace(curvature=state.curvature - 1.5 * np.outer(pull, pull) / (pull @ chart.jacobian[:, 0]))
     secants = Secants(state.curvature)
-    secants.use_hessian(wrong.curvature)
+    secants.use_hessian(chart, wrong)
     assert np.linalg.eigvalsh(model_hessian(chart, wrong))[0] < 0
     assert np.linalg.eigvalsh(model_hessian(chart, secants.applied(problem, state)))[0] > 0
