@@ -11,6 +11,7 @@ Times are also given as multiples of the full-rank `gulf` fit with standard erro
 import argparse
 import resource
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -68,8 +69,8 @@ def community(rng: np.random.Generator, n_species: int, rank: int) -> mist.Param
     )
 
 
-def simulated(seed: int) -> mist.Fit:
-    truth = community(np.random.default_rng(seed), 20, 3)
+def simulated(seed: int, range_km: float) -> mist.Fit:
+    truth = replace(community(np.random.default_rng(seed), 20, 3), range=range_km)
     survey = mist.simulate(truth, sites=30, years=25, tows_per_site=2, seed=seed)
     selection = mist.select_rank(survey, model=mist.Model(factors=2), engine="iterative")
     fit = selection.fits[3]
@@ -85,6 +86,7 @@ def main() -> None:
     parser.add_argument("--reference", type=Path, default=REFERENCE)
     parser.add_argument("--surveys", type=Path, default=Path("../shared/data/surveys"))
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--range", type=float, default=40.0, help="of the simulated fields, in km")
     parser.add_argument("--save", type=Path, help="a file for the fit")
     arguments = parser.parse_args()
     if arguments.what == "agreement":
@@ -99,7 +101,7 @@ def main() -> None:
         survey = mist.read_survey(file, **SURVEYS["bering"][1])
         fit = mist.fit(survey, 3, mesh=mist.make_mesh(survey, knots=1000))
     else:
-        fit = simulated(arguments.seed)
+        fit = simulated(arguments.seed, arguments.range)
     seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     if arguments.save:
         fit.save(arguments.save)

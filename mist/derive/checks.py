@@ -10,6 +10,7 @@ from mist.base.errors import InputError, suggest
 from mist.base.text import joined
 from mist.derive.fitted import SD_AT_ZERO, Fitted
 from mist.estimate.record import GAIN_LIMIT, GRADIENT_LIMIT
+from mist.estimate.search import MOST_SPECIES_FOR_EVERY_RANK
 from mist.model.interaction import rejoined
 
 _WIDTH = 100
@@ -230,7 +231,10 @@ def _range(fitted: Fitted) -> Verdict:
 def _starts(fitted: Fitted) -> Verdict:
     gaps = fitted.estimate.other_maxima
     if not gaps:
-        return Verdict("starts", True, "No start reached a different maximum.")
+        n_species, finding = len(fitted.problem.species), "No start reached a different maximum."
+        if n_species > MOST_SPECIES_FOR_EVERY_RANK and fitted.estimate.rank in range(1, n_species):
+            finding += " But this many species get only one or two starts, so there may be a higher one."
+        return Verdict("starts", True, finding)
     others = "another maximum," if len(gaps) == 1 else f"{len(gaps)} other maxima, the nearest"
     finding = f"Other starts reached {others} about {min(gaps):,.2f} lower in log-likelihood. The highest was kept."
     if min(gaps) < _CLOSE_MAXIMUM:
