@@ -4,6 +4,9 @@ python examples/bering_community.py [SURVEY] [--out DIR]
 
 SURVEY is FishGlob's EBS table (Maureaud et al. 2024; data of NOAA). The fit is long, and resumes if it is stopped. A
 fit that is already in DIR is drawn again, and not refitted.
+
+The taxa are taken as the file names them. "Rajidae" are skates not identified to species, so its fall in the 1990s
+need not be a fall in skates. Weed such names out of an analysis of your own.
 """
 
 import argparse
