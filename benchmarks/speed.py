@@ -27,7 +27,7 @@ from tmb.peer import run_peer
 import mist
 
 # What TMB's whole fit of `gulf` with sdreport costs, in values with gradients. It is right for no other case.
-PROJECTED_GRADIENTS = 206
+PROJECTED_GRADIENTS = 240
 
 
 def seconds(work: Callable[[], Any]) -> float:
