@@ -6,7 +6,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
@@ -19,6 +21,7 @@ from mist.laplace.runtime import computing
 
 _MOST_DEPTH = 8
 _MOST_STRAYS = 500
+_SAME_POINT = 1e-12
 # The metric is revised after these shares of the warm-up. The rest settles the step size.
 _REVISIONS = (0.25, 0.7)
 _TRUST = 20
@@ -40,37 +43,47 @@ class Chain(NamedTuple):
 class _Nuts:
     """A transition that is compiled once for every posterior of its size.
 
-    A callback holds one of XLA's threads, which may be the only one, so it cannot run the engine. It looks values up,
-    and the transition is replayed, with the same key, until it asks for no new one.
+    A callback holds one of XLA's threads, which may be the only one, so it cannot run the engine. The transition reads
+    the potential from a table, and is replayed, with the same key, until it asks for no point that the table lacks.
     """
 
     def __init__(self, size: int) -> None:
-        start, step = hmc(differentiable(self._look_up), algo="NUTS")
-        options = {"adapt_step_size": False, "adapt_mass_matrix": False, "max_tree_depth": _MOST_DEPTH}
-
-        def transition(key: Any, w: Any, value: Any, gradient: Any, step_size: Any) -> Any:
-            return step(start(ParamInfo(w, value, gradient), 0, step_size, rng_key=jax.random.key(key), **options))
-
-        self._transition = kernel(transition)
-        self._lock = threading.Lock()
-        self._known: dict[bytes, tuple[float, np.ndarray]] = {}
+        self._size, self._transition, self._lock = size, kernel(self._from_table), threading.Lock()
         self._missed: list[np.ndarray] = []
 
-    def _look_up(self, w: np.ndarray) -> tuple[float, np.ndarray]:
-        if (found := self._known.get(w.tobytes())) is not None:
-            return found
+    def _miss(self, w: np.ndarray) -> tuple[float, np.ndarray]:
         self._missed.append(w)
         return np.inf, np.zeros_like(w)  # This ends the trajectory.
 
+    def _from_table(self, table: tuple[Any, ...], key: Any, here: ParamInfo, step_size: Any) -> Any:
+        points, values, gradients = table
+
+        def potential(w: Array) -> Array:
+            at = lax.stop_gradient(w)
+            gaps = jnp.abs(points - at).max(1)
+            row = gaps.argmin()
+            return lax.cond(
+                gaps[row] > _SAME_POINT,
+                differentiable(self._miss),
+                lambda w: values[row] + gradients[row] @ (w - at),
+                w,
+            )
+
+        start, step = hmc(potential, algo="NUTS")
+        options = {"adapt_step_size": False, "adapt_mass_matrix": False, "max_tree_depth": _MOST_DEPTH}
+        return step(start(here, 0, step_size, rng_key=jax.random.key(key), **options))
+
     def __call__(self, potential: Potential, *arguments: Any) -> Any:
-        known: dict[bytes, tuple[float, np.ndarray]] = {}
-        while True:
+        rows = 2**_MOST_DEPTH
+        points, values, gradients = np.full((rows, self._size), np.inf), np.zeros(rows), np.zeros((rows, self._size))
+        for row in range(rows):
             with self._lock:
-                self._known, self._missed = known, []
-                state, missed = jax.block_until_ready(self._transition(*arguments)), self._missed
+                missed = self._missed = []
+                state = jax.block_until_ready(self._transition((points, values, gradients), *arguments))
             if not missed:
                 return state
-            known[missed[0].tobytes()] = potential(missed[0])
+            points[row], (values[row], gradients[row]) = missed[0], potential(missed[0])
+        raise RuntimeError("A trajectory of NUTS did not repeat itself. This is a fault in mist: please report it.")
 
 
 _nuts_of_size = cache(_Nuts)
@@ -92,8 +105,8 @@ class _Walker:
         self.w, (self.value, self.gradient) = w, self.potential(w)
 
     def step(self) -> Any:
-        here = (self.w, np.float64(self.value), self.gradient, np.float64(self.step_size))
-        state = _nuts_of_size(len(self.w))(self.potential, self.rng.integers(2**63), *here)
+        here, step_size = ParamInfo(self.w, np.float64(self.value), self.gradient), np.float64(self.step_size)
+        state = _nuts_of_size(len(self.w))(self.potential, self.rng.integers(2**63), here, step_size)
         self.w, self.value, self.gradient = np.asarray(state.z), float(state.potential_energy), np.asarray(state.z_grad)
         self.position = self.potential.space.at(self.potential.y(self.w), self.potential.metric.tuning)[0]
         return state
