@@ -125,6 +125,16 @@ def test_counts_pass_smoothly_through_the_poisson_limit(name, overdispersion):
     np.testing.assert_allclose(slopes["overdispersion"], score, rtol=1e-6, atol=1e-12)
 
 
+def test_the_negative_binomial_keeps_its_digits_for_huge_counts_near_the_poisson_limit():
+    catch, overdispersion = 7e6, 1e-7
+    eta = np.log(catch) + np.linspace(0, 1e-6, 50)
+    (value, slope, bend, _), _ = derivatives("negative_binomial", catch, eta, overdispersion=overdispersion)
+    step = np.diff(eta)
+    np.testing.assert_allclose(np.diff(value), step * (slope[:-1] + step * bend[:-1] / 2), atol=1e-12)
+    variance = catch + overdispersion * catch**2
+    assert value[0] == pytest.approx(stats.norm.logpdf(0, scale=np.sqrt(variance)), abs=1e-7)
+
+
 _EXTREMES = [
     {},
     {"catch_sd": 0.05, "dispersion": 0.01, "overdispersion": 1e-4, "tweedie_power": 1.982},

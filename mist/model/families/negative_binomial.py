@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
 from scipy.special import betainc, betaincc
 
 from mist.model.families.base import Counts, Shapes
@@ -18,14 +17,20 @@ class NegativeBinomial(Counts):
     parameters = ("overdispersion",)
 
     def log_kernel(self, catch: Array, eta: Array, shapes: Shapes) -> Array:
-        # c η − (c + 1/φ) log(1 + φλ)
-        phi, mean = shapes["overdispersion"], jnp.exp(eta)
-        return catch * (eta - jnp.log1p(phi * mean)) - log1p_over(mean, phi) + self._log_ways(catch, phi)
+        # c log(λ/c) − (c + 1/φ) log((1 + φλ) / (1 + φc)). Taken about λ = c, it keeps its digits for huge counts.
+        phi, is_caught = shapes["overdispersion"], catch > 0
+        miss = eta - jnp.log(jnp.where(is_caught, catch, 1.0))
+        excess, psi = jnp.where(is_caught, catch * jnp.expm1(miss), jnp.exp(eta)), phi / (1 + phi * catch)
+        is_far_below = psi * excess < -0.5
+        near = log1p_over(jnp.where(is_far_below, 0.0, excess), psi)
+        far = (jnp.log1p(phi * jnp.exp(eta)) - jnp.log1p(phi * catch)) / jnp.where(is_far_below, psi, 1.0)
+        return catch * miss - jnp.where(is_far_below, far, near)
 
-    def _log_ways(self, catch: Array, phi: Array) -> Array:
-        # log(φᶜ Γ(c + 1/φ) / (Γ(1/φ) c!)), by Stirling's formula and its error.
-        leading = (catch - 0.5) * jnp.log1p(phi * catch) + log1p_over(catch, phi) - catch
-        return leading + stirling_error(phi / (1 + phi * catch)) - stirling_error(phi) - gammaln(catch + 1)
+    def log_constant(self, catch: Array, shapes: Shapes) -> Array:
+        # The log-density at λ = c, by Stirling's formula and its error.
+        phi, c = shapes["overdispersion"], jnp.where(catch > 0, catch, 1.0)
+        errors = stirling_error(phi / (1 + phi * c)) - stirling_error(phi) - stirling_error(1 / c)
+        return jnp.where(catch > 0, errors - 0.5 * (jnp.log(2 * np.pi * c) + jnp.log1p(phi * c)), 0.0)
 
     def draw(self, rng: np.random.Generator, eta: np.ndarray, shapes: Shapes) -> np.ndarray:
         phi = shapes["overdispersion"]
