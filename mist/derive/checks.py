@@ -159,7 +159,7 @@ def _hessian(fitted: Fitted) -> Verdict:
 def _variances(fitted: Fitted) -> Verdict:
     parameters, species = fitted.parameters, np.array(fitted.problem.species)
     findings = []
-    if (is_even := parameters.productivity_sd < SD_AT_ZERO).any() and not fitted.problem.model.neutral:
+    if (is_even := (parameters.productivity_sd < SD_AT_ZERO) & (not fitted.problem.model.neutral)).any():
         findings.append(
             f"productivity_sd is zero for {joined(species[is_even])}: no lasting difference between places is found."
         )
@@ -178,13 +178,16 @@ def _variances(fitted: Fitted) -> Verdict:
         )
     if not findings:
         return Verdict("variances", True, "No variance is at zero, and the process covariance is not singular.")
-    return Verdict(
-        "variances",
-        False,
-        " ".join(findings),
-        "Usually nothing: this is common, and the other estimates and standard errors stand. Report it as on the "
-        "boundary, with no interval. More years or knots may separate it from zero.",
+    remedy = (
+        "This is common. Report it as on the boundary, with no interval; more years or knots may separate it from "
+        "zero. The other standard errors hold it fixed."
     )
+    if is_even.any() and fitted.estimate.rank != 0:
+        remedy += (
+            f" Those of the effects on {joined(species[is_even])} can then be far too small, since weak regulation "
+            "may be standing in for lasting differences: use fit.profile_intervals() for B."
+        )
+    return Verdict("variances", False, " ".join(findings), remedy)
 
 
 def _eigenvalues(fitted: Fitted) -> Verdict:

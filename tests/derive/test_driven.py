@@ -139,16 +139,32 @@ def test_a_fold_keeps_the_meaning_and_the_shape_of_the_whole():
         part_of(problem, (problem.survey.samples["gear"] == "new").to_numpy())
 
 
-@pytest.mark.slow
-def test_known_effects_are_recovered_and_every_result_works(tmp_path):
+@cache
+def larger_fit(seed):
     years, sites = np.arange(2001, 2026), np.random.default_rng(0).uniform(0, 100, (20, 2))
     model = driven_model(years, sites)
-    survey = mist.simulate(DRIVEN, plan_of(years, sites), model=model, seed=2)
-    fit = mist.fit(survey, 2, model=model, progress=False)
-    assert fit.converged
+    survey = mist.simulate(DRIVEN, plan_of(years, sites), model=model, seed=seed)
+    return mist.fit(survey, 2, model=model, progress=False), survey, model
+
+
+@pytest.mark.slow
+def test_known_effects_are_recovered():
+    fits = [larger_fit(seed)[0] for seed in range(30)]
+    assert all(fit.converged for fit in fits)
     for name in ("covariate_effects", "catchability_effects", "B"):
-        error = np.asarray(getattr(fit.parameters, name) - getattr(DRIVEN, name))
-        assert (np.abs(error) < 3 * fit._fitted.standard_errors[name]).all(), name
+        misses = np.array([getattr(fit.parameters, name) - getattr(DRIVEN, name) for fit in fits])
+        errors = np.array([fit._fitted.standard_errors[name] for fit in fits])
+        assert (np.abs(misses.mean(0)) < 3 * misses.std(0, ddof=1) / np.sqrt(len(fits))).all(), name
+        assert 0.7 < np.sqrt(np.mean((misses / errors) ** 2)) < 1.4, name
+    # Depth is confounded with productivity, so its standard errors are small here. The likelihood ratio is not misled.
+    truths = [mist.evaluate(fit.survey, DRIVEN, model=fit.model) for fit in fits]
+    ratios = [2 * (fit.log_likelihood - truth.log_likelihood) for fit, truth in zip(fits, truths, strict=True)]
+    assert stats.kstest(ratios, stats.chi2(fits[0].n_parameters).cdf).pvalue > 0.01
+
+
+@pytest.mark.slow
+def test_every_result_works_and_each_driver_helps(tmp_path):
+    fit, survey, model = larger_fit(2)
     assert (fit._fitted.standard_errors["catchability_effects"] < 0.06).all()
     assert (fit._fitted.standard_errors["covariate_effects"][:, 1] < 0.07).all()
 

@@ -125,13 +125,24 @@ def test_simulated_parameters_are_recovered():
     assert all(found.converged for found in fits)
     assert {found.n_parameters for found in fits} == {5 * 6 + 1 + 8}
     assert all(found.parameters.encounter_rate[2] == np.inf for found in fits)
+    is_even = np.array([found.parameters.productivity_sd < 1e-3 for found in fits])
     for name in ("catch_sd", "encounter_rate", "dispersion", "overdispersion", "tweedie_power", "B"):
         truth = getattr(EVERY, name)
         is_free = np.isfinite(truth) & (truth != 0)
         misses = np.array([getattr(found.parameters, name)[is_free] - truth[is_free] for found in fits])
         errors = np.array([found._fitted.standard_errors[name][is_free] for found in fits])
         assert np.all(np.abs(misses.mean(0)) < 4 * errors.mean(0) / np.sqrt(len(fits))), name
-        assert 0.5 < np.sqrt(np.mean((misses / errors) ** 2)) < 1.6, name
+        is_trusted = ~is_even if name == "B" else np.ones(misses.shape, bool)
+        assert 0.5 < np.sqrt(np.mean((misses / errors)[is_trusted] ** 2)) < 1.6, name
+
+    # Where productivity_sd is at zero, the fit must disown B's standard error, and offer an interval that covers.
+    assert 0 < is_even.sum() <= 4
+    for number, place in np.argwhere(is_even):
+        found, species = fits[number], EVERY.species[place]
+        assert species in found.check()["variances"].remedy
+        assert "profile_intervals" in found.check()["variances"].remedy
+        interval = found.profile_intervals((species, species), level=0.99, progress=False).iloc[0]
+        assert interval["lower"] < EVERY.B[place, place] < interval["upper"]
 
 
 @pytest.mark.slow
