@@ -12,7 +12,6 @@ from mist.estimate.chart import Chart
 from mist.estimate.constraints import allowed_ranks
 from mist.laplace.likelihood import Likelihood
 from mist.laplace.runtime import computing
-from mist.model.interaction import rejoined
 from tests import dense
 from tests.cases import MIXED, TRUTH, mixed_survey, toy_selection, toy_survey
 
@@ -159,11 +158,13 @@ def test_zeros_hold_on_the_stability_bound(eigenvalues):
     survey = mist.simulate(growing, mixed_survey(), mesh=mixed_mesh(), model=model, seed=2)
     found = mist.fit(survey, 3, mesh=mixed_mesh(), model=model, progress=False)
     # The real fit has a double eigenvalue at 1, which a plain eigenvalue routine finds only to the root of rounding.
-    roots = rejoined(np.linalg.eigvals(found.C))
+    # So divide the characteristic polynomial by λ − 1, and put Jury's conditions on the λ² + bλ + c that is left.
+    (_, b, c), remainder = np.polydiv(np.poly(found.C), [1, -1])
     assert found.converged
     assert not found.check()["eigenvalues"].passed
-    assert np.abs(roots).max() == pytest.approx(1, abs=1e-6)
-    assert eigenvalues == "complex" or np.abs(roots.imag).max() < 1e-5
+    assert remainder[-1] == pytest.approx(0, abs=1e-7)
+    assert abs(b) - 1 - 1e-6 < c < 1
+    assert eigenvalues == "complex" or b**2 > 4 * c
     assert [found.B.loc[pair] for pair in ZEROS] == [0, 0]
 
 
