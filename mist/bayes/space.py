@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax import Array
+from jax import Array, lax
 
 from mist.bayes.box import Box, into_box
 from mist.bayes.levels import Levels
@@ -120,10 +120,22 @@ class Space:
         """Sums over all the eigenvalues, which unlike the largest have a bounded gradient where two meet."""
         if not self._groups:
             return jnp.zeros(2)
-        roots = 1 + jnp.concatenate([jnp.linalg.eigvals(B[group]) for group in self._groups])
+        roots = 1 + jnp.concatenate([_eigenvalues(B[group]) for group in self._groups])
         explosive = jnp.maximum(jnp.abs(roots) - 1 - _ROUNDING, 0)
         cycling = jnp.maximum(roots.imag**2 - _ROUNDING**2, 0) * self._is_real
         return jnp.stack([(explosive**2).sum(), (cycling**2).sum()])
+
+
+def _eigenvalues(B: Array) -> Array:
+    """With the derivative dλ = uᴴ dB v / uᴴv, from each one's own left and right eigenvectors.
+
+    JAX's rule inverts all the eigenvectors, so the repeated zero of a low rank would make every derivative NaN.
+    """
+    fixed = lax.stop_gradient(B)
+    roots, u, v = lax.linalg.eig(fixed)
+    overlap, change = (u.conj() * v).sum(0), (u.conj() * ((B - fixed) @ v)).sum(0)
+    is_simple = jnp.abs(overlap) > _ROUNDING**2
+    return roots + is_simple * change / jnp.where(is_simple, overlap, 1.0)
 
 
 def _interactions(problem: Problem, rank: Rank, B: np.ndarray, free: np.ndarray, given: Given) -> Piece:

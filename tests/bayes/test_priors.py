@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import mist
-from mist.bayes.space import Space
+from mist.bayes.space import Space, Tuning
 from mist.laplace.runtime import computing
 from tests.bayes.stand_in import drawn, flat, unfitted
 from tests.cases import mixed_survey, toy_survey
@@ -50,6 +50,25 @@ def test_a_penalised_complexity_prior_needs_one_sensible_statement(arguments):
 def test_a_prior_that_cannot_be_used_is_named(rank, priors, message):
     with computing(), pytest.raises(mist.InputError, match=message):
         Space(unfitted(toy_survey(), rank), priors)
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+def test_the_priors_gradient_agrees_with_finite_differences_inside_and_outside_the_unit_circle(rank):
+    """At rank 1 of 3, B has a double eigenvalue at 0."""
+    rng, strayed = np.random.default_rng(0), []
+    with computing():
+        space = Space(unfitted(mixed_survey(), rank, eigenvalues="real"), None)
+        tuning = Tuning(0.05 * space.unit, np.ones(2))
+        for spread in [1e-6] * 100 + [0.3] * 30:
+            y, step = (
+                space.start + spread * rng.standard_normal(len(space.start)),
+                rng.standard_normal(len(space.start)),
+            )
+            position, gradient = space.at(y, tuning)
+            up, down = (space.at(y + h * step, tuning)[0].potential for h in (1e-6, -1e-6))
+            assert gradient @ step == pytest.approx((up - down) / 2e-6, rel=1e-4, abs=1e-5)
+            strayed.append(position.excess.any())
+    assert 0 < sum(strayed) < len(strayed)
 
 
 @pytest.mark.slow
