@@ -107,10 +107,9 @@ def find_metric(space: Space, loss: Loss) -> Metric:
 
         mode = space.at(metric.centre, tuning)[0]
         excess = np.array([space.at(y, tuning)[0].excess for y in metric.centre + normals @ root.T])
-        x, tuning = (
-            mode.x,
-            Tuning(_BLUR * mode.slope * np.linalg.norm(root, axis=1), shortened(tuning.reach, excess, 0.7)),
-        )
+        # From inside, the Hessian does not feel the reach, so that no shortening would ever seem enough.
+        reach = np.where(mode.excess > 0, shortened(tuning.reach, excess, 0.7), tuning.reach)
+        x, tuning = mode.x, Tuning(_BLUR * mode.slope * np.linalg.norm(root, axis=1), reach)
         changes = np.concatenate([np.log(new / old) for new, old in zip(tuning, metric.tuning, strict=True)])
         if np.abs(changes).max() < 0.2 and step @ step < 1 and curvatures[0] > _LEAST_CURVATURE:
             break

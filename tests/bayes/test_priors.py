@@ -4,9 +4,10 @@ import pytest
 from scipy import stats
 
 import mist
+from mist.bayes.metric import find_metric
 from mist.bayes.space import Space, Tuning
 from mist.laplace.runtime import computing
-from tests.bayes.stand_in import drawn, flat, unfitted
+from tests.bayes.stand_in import Normal, drawn, flat, unfitted
 from tests.cases import mixed_survey, toy_survey
 
 LEVELS = [0.1, 0.5, 0.9]
@@ -69,6 +70,13 @@ def test_the_priors_gradient_agrees_with_finite_differences_inside_and_outside_t
             assert gradient @ step == pytest.approx((up - down) / 2e-6, rel=1e-4, abs=1e-5)
             strayed.append(position.excess.any())
     assert 0 < sum(strayed) < len(strayed)
+
+
+def test_weak_data_do_not_turn_the_unit_circle_into_a_wall():
+    """The sampler's steps must be shorter than the reach, so one near 0 would stall the chains."""
+    with computing():
+        metric = find_metric(Space(unfitted(mixed_survey(), 2), None), Normal())
+    assert metric.tuning.reach.min() > 0.1
 
 
 @pytest.mark.slow
