@@ -37,10 +37,10 @@ def measure(path: Path, knots: int, spacings: float) -> dict[str, object]:
     start = time.process_time()
     mesh = mist.make_mesh(survey, knots=knots)
     built = time.process_time()
-    nodes = len(mesh._spectrum[0])
+    sizes = {"nodes": len(mesh.nodes), "modes": len(mesh._spectrum[0]), "spacing (km)": mesh._spacing}
     seconds = {"make_mesh (s)": built - start, "spectrum (s)": time.process_time() - built}
     errors = dict(zip(("variance error", "covariance error"), worst_errors(mesh, spacings), strict=True))
-    return {"survey": path.name.split(".")[0], "nodes": nodes, "spacing (km)": mesh._spacing} | errors | seconds
+    return {"survey": path.name.split(".")[0]} | sizes | errors | seconds
 
 
 if __name__ == "__main__":
