@@ -55,6 +55,8 @@ def multiply_rate() -> float:
 
 def evaluation(case: Path, years: int = 1, samples: int = 1) -> dict[str, float]:
     """A warm value and gradient, about 1e-3 from the last in each parameter, on the survey repeated as asked."""
+    import jax
+
     from mist.estimate.setup import problem_at
     from mist.laplace.likelihood import Likelihood
     from mist.laplace.runtime import computing
@@ -68,13 +70,16 @@ def evaluation(case: Path, years: int = 1, samples: int = 1) -> dict[str, float]
     theta, rng = data.layout.pack(parameters._values()), np.random.default_rng(0)
     with computing():
         likelihood = Likelihood(data)
-        likelihood(theta)
-        times = [
-            seconds(lambda: likelihood(theta + rng.normal(0, 1e-3, len(theta)))) for _ in range(5 if years > 1 else 15)
-        ]
+        at, times, determinant_times = likelihood(theta), [], []
+        for _ in range(5 if years > 1 else 15):
+            times.append(seconds(lambda: likelihood(theta + rng.normal(0, 1e-3, len(theta)))))
+            determinant_times.append(
+                seconds(lambda: jax.block_until_ready(likelihood._determinant(at.prior, at.mode.w, False, False)))
+            )
     n_years, n_species, n_knots = data.shape
     return {
         "seconds": float(np.median(times)),
+        "determinant_seconds": float(np.median(determinant_times)),
         "peak": peak_gigabytes(),
         "flops": 8 * (n_species * n_knots) ** 3 * n_years,
     }
@@ -124,6 +129,7 @@ def measure_mist(case: Path) -> tuple[dict[str, Any], dict[str, float]]:
         f"{base['seconds']:.3f} s = {base['seconds'] / ideal:.2f} × 8n³T flops at {rate / 1e9:.0f} GFLOP/s",
         "2",
     )
+    show("  of which the determinant", f"{base['determinant_seconds'] / base['seconds']:.0%}")
     for what, most in (("years", 12), ("samples", 2)):
         grown = alone(evaluation, case, **{what: 10})
         ratios = f"{grown['seconds'] / base['seconds']:.2f} × the time, {grown['peak'] / base['peak']:.2f} × the memory"
