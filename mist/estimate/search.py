@@ -21,7 +21,7 @@ MOST_SPECIES_FOR_EVERY_RANK = 6
 """With more, a fit of full rank is too slow and too loose to start the lower ranks from."""
 # AIC has clearly turned once this many ranks in a row have failed to lower it, and the last is this far above the best.
 _RANKS_PAST_THE_BEST, _CLEAR_RISE = 2, 10.0
-_ROUNDING = 1e-6
+_ROUNDING, _NEAR_BOUND = 1e-6, 1e-2
 
 
 class Search:
@@ -47,6 +47,10 @@ class Search:
     def _rough_aic(self, rank: Rank) -> float:
         return 2 * (self._best(rank).value + Chart(self.problem, self._best(rank).point).size)
 
+    def _is_near_bound(self, rank: Rank) -> bool:
+        B = self._best(rank).point.theta[self.problem.data.layout.positions["B"]]
+        return bool(np.abs(1 + np.linalg.eigvals(B)).max() > 1 - _NEAR_BOUND)
+
     def _explore_upward(self, ranks: Sequence[Rank], until_turned: bool) -> list[Rank]:
         """Each rank from the one below it, beginning at 0. It gives those of `ranks` that it reached."""
         full = len(self.problem.species)
@@ -71,6 +75,9 @@ class Search:
         between = [rank for rank in ranks if isinstance(rank, int) and 0 < rank < full]
         ends = dict.fromkeys([*([full, 0] if between else []), *(rank for rank in ranks if rank not in between)])
         self._explore([(start, None) for rank in ends for start in starts.all_from_data(self.problem, rank)])
+        if self.problem.model.zero_effects and full in ends and self._is_near_bound(full):
+            # Zeros leave the stability bound with several corners, and a climb stays in the first that it meets.
+            self._explore([(start, None) for start in starts.scattered(self.problem)])
         self._explore([start for rank in between for start in self._dropped(full, rank)])
         # Low ranks have several maxima, so each is also tried from both neighbours.
         from_above = [start for rank in between if rank + 1 in between for start in self._dropped(rank + 1, rank)]

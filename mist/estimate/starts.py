@@ -16,6 +16,7 @@ from mist.model.zero_pattern import feedback_groups, fixed_effects, form_with_ze
 
 _MOST_SUBSETS = 6
 _FIRST_VARIANCE = 0.2
+_SCATTERED_STARTS = 8
 
 
 def with_interactions(
@@ -138,6 +139,16 @@ def all_from_data(problem: Problem, rank: Rank) -> list[Point]:
     B, signs = first.theta[problem.data.layout.positions["B"]], 1 - 2 * np.eye(len(fixed))[limited[:_MOST_SUBSETS]]
     forms = (_nearest_form(problem, B * np.outer(sign, sign), len(B)) for sign in signs)
     return [first, *(with_interactions(problem, first.theta, form, first.factors) for form in forms)]
+
+
+def scattered(problem: Problem) -> list[Point]:
+    """`from_data` at full rank, with other effects between species. They do not depend on the species' order."""
+    P, places = len(problem.species), problem.data.layout.positions["B"]
+    first, order = from_data(problem, P), np.argsort(np.argsort(problem.data.level))
+    steps = np.random.default_rng(0).normal(0, 0.25, (_SCATTERED_STARTS // 2, P, P))[:, order][:, :, order]
+    steps *= ~fixed_effects(problem.model, problem.species) * (1 - np.eye(P))
+    forms = (_nearest_form(problem, first.theta[places] + step, P) for step in (*steps, *-steps))
+    return [with_interactions(problem, first.theta, form, first.factors) for form in forms]
 
 
 def from_parameters(problem: Problem, parameters: Parameters) -> np.ndarray:

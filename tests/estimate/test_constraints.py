@@ -150,22 +150,37 @@ def test_a_profile_limit_is_where_a_fixed_zero_would_just_be_rejected():
     assert ((table["lower"] < table["estimate"]) & ((table["estimate"] < table["upper"]) | on_bound)).all()
 
 
+def growing_survey(model, seed):
+    B = np.array([[0.2, 0.05, 0.0], [0.04, -0.3, 0.1], [0.1, 0.0, -0.3]])
+    growing = replace(MIXED, B=B, productivity=-B.sum(1), productivity_sd=0.01, initial_offset=[2, 1, 1])
+    return mist.simulate(growing, mixed_survey(), mesh=mixed_mesh(), model=model, seed=seed)
+
+
 @pytest.mark.parametrize("eigenvalues", ["complex", "real"])
 def test_zeros_hold_on_the_stability_bound(eigenvalues):
-    B = np.array([[0.2, 0.05, 0.0], [0.04, -0.3, 0.1], [0.1, 0.0, -0.3]])
     model = mist.Model(family=FAMILY, zero_effects=ZEROS, eigenvalues=eigenvalues)
-    growing = replace(MIXED, B=B, productivity=-B.sum(1), productivity_sd=0.01, initial_offset=[2, 1, 1])
-    survey = mist.simulate(growing, mixed_survey(), mesh=mixed_mesh(), model=model, seed=2)
-    found = mist.fit(survey, 3, mesh=mixed_mesh(), model=model, progress=False)
-    # The real fit has a double eigenvalue at 1, which a plain eigenvalue routine finds only to the root of rounding.
+    found = mist.fit(growing_survey(model, 2), 3, mesh=mixed_mesh(), model=model, progress=False)
+    # Another corner of the bound is a maximum too, at −1259.5424.
+    assert found.log_likelihood == pytest.approx(-1257.6993, abs=1e-3)
+    # The fit has a triple eigenvalue at 1, which a plain eigenvalue routine finds only to the cube root of rounding.
     # So divide the characteristic polynomial by λ − 1, and put Jury's conditions on the λ² + bλ + c that is left.
     (_, b, c), remainder = np.polydiv(np.poly(found.C), [1, -1])
     assert found.converged
     assert not found.check()["eigenvalues"].passed
     assert remainder[-1] == pytest.approx(0, abs=1e-7)
-    assert abs(b) - 1 - 1e-6 < c < 1
-    assert eigenvalues == "complex" or b**2 > 4 * c
+    assert abs(b) - 1 - 1e-6 < c < 1 + 1e-9
+    assert eigenvalues == "complex" or b**2 > 4 * c - 1e-9
     assert [found.B.loc[pair] for pair in ZEROS] == [0, 0]
+
+
+def test_the_best_corner_of_the_bound_is_found_in_any_order_of_species():
+    model = mist.Model(family=FAMILY, zero_effects=ZEROS)
+    survey = growing_survey(model, 10)
+    for species in (survey.species, survey.species[::-1]):
+        found = mist.fit(replace(survey, species=species), 3, mesh=mixed_mesh(), model=model, progress=False)
+        # Uncoupled species climb to a maximum that is 5.9 lower.
+        assert found.log_likelihood == pytest.approx(-1100.7509, abs=1e-3)
+        assert "Other starts reached" in found.check()["starts"].finding
 
 
 @pytest.mark.parametrize("sign", [1, -1])
