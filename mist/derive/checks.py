@@ -185,7 +185,8 @@ def _variances(fitted: Fitted) -> Verdict:
     if is_even.any() and fitted.estimate.rank != 0:
         remedy += (
             f" Those of the effects on {joined(species[is_even])} can then be far too small, since weak regulation "
-            "may be standing in for lasting differences: use fit.profile_intervals() for B."
+            "may be standing in for lasting differences: use fit.profile_intervals() for B, which needs the exact "
+            "engine."
         )
     return Verdict("variances", False, " ".join(findings), remedy)
 
