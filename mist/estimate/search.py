@@ -47,9 +47,10 @@ class Search:
     def _rough_aic(self, rank: Rank) -> float:
         return 2 * (self._best(rank).value + Chart(self.problem, self._best(rank).point).size)
 
-    def _is_near_bound(self, rank: Rank) -> bool:
-        B = self._best(rank).point.theta[self.problem.data.layout.positions["B"]]
-        return bool(np.abs(1 + np.linalg.eigvals(B)).max() > 1 - _NEAR_BOUND)
+    def _is_near_bound(self, rank: int) -> bool:
+        form = self._best(rank).point.form
+        assert form is not None
+        return bool(np.any(form.moduli() > 1 - _NEAR_BOUND))
 
     def _explore_upward(self, ranks: Sequence[Rank], until_turned: bool) -> list[Rank]:
         """Each rank from the one below it, beginning at 0. It gives those of `ranks` that it reached."""
